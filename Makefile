@@ -1,0 +1,41 @@
+# Each target sets up what it needs in .venv, and again only when its sources change.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet
+
+.PHONY: run test lint bench install clean
+
+run: install
+	$(BIN)/tonewave serve
+
+test: $(VENV)/group-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/group-test $(VENV)/group-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: $(VENV)/group-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+install: $(VENV)/installed
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/ready:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tonewave needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) 'pip>=25.1'
+	touch $@
+
+$(VENV)/installed: $(VENV)/ready pyproject.toml CMakeLists.txt $(wildcard gpu_kernels/common/* gpu_kernels/cpu/*)
+	@echo "Installing Tonewave into $(VENV), and compiling its kernels"
+	@$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/group-%: $(VENV)/installed
+	$(INSTALL) --group $*
+	@touch $@
