@@ -1,0 +1,154 @@
+// What each kernel is given: one plain struct, passed by value.
+// tonewave/backends/_arguments.py mirrors this file field by field.
+#pragma once
+
+namespace tw {
+
+// A float's exponent and top 8 mantissa bits are its bin: 256 bins a stop, 65,536 in all.
+constexpr int BIN_SHIFT = 15;
+constexpr int BIN_COUNT = 1 << 16;
+
+enum SampleType { SAMPLE_U8, SAMPLE_U16, SAMPLE_F16, SAMPLE_F32 };
+enum Transfer { TRANSFER_LINEAR, TRANSFER_PQ, TRANSFER_HLG, TRANSFER_POWER };
+enum Intensity { INTENSITY_MAX, INTENSITY_WEIGHTED, INTENSITY_RMS, INTENSITY_LOG_WEIGHTED };
+enum ToneMode {
+    TONE_CODES,
+    TONE_LIGHT,
+    TONE_GAIN_MAP,
+    TONE_DETAIL,
+    TONE_ADAPTATION,
+    TONE_SHOULDER
+};
+enum OutputFormat { OUTPUT_YUV420P, OUTPUT_NV12, OUTPUT_RGB24 };
+
+// Sample (x, y) is at data + y * row_stride + x * step. Both are in bytes, and may be negative.
+struct Channel {
+    const unsigned char* data;
+    long long row_stride;
+    long long step;
+};
+
+// light = signal < threshold ? signal * slope : ((signal + offset) / (1 + offset)) ^ exponent
+struct PowerLaw {
+    float exponent, offset, threshold, slope;
+};
+
+// A frame, and how its samples become linear BT.709 light and an intensity.
+struct Source {
+    Channel channels[3];  // Y, Cb, Cr or R, G, B; the same one three times for grey
+    Channel alpha;        // 8-bit, or null; pixels at zero do not vote
+    int width, height;
+    int sample_type;
+    int shift_x, shift_y;      // log2 of the subsampling of channels 1 and 2
+    float offset_x, offset_y;  // their siting, in luma samples; negative for the nearest sample
+    float to_signal[12];       // 3x4, from (samples, 1) to R'G'B'
+    int is_ycbcr;              // to_signal has the zeros of a Y'CbCr matrix, and these two apply
+    float black_signal, neutral_chroma;
+    int transfer;
+    PowerLaw power;
+    float luminance[3];  // of the source primaries, for HLG's system gamma
+    float to_light[9];   // 3x3 to BT.709, times the level scale and the saturation
+    int intensity;
+    float weights[3];
+    float vote_floor;  // intensities up to this are black, and do not vote
+};
+
+// A function of intensity, one value a bin, constant beyond its ends.
+struct Table {
+    float* values;
+    int first_bin, count;
+};
+
+// Planes of floats. Cell (x, y) of plane p is data[(p * height + y) * pitch + x]. The pitch is a
+// multiple of 8, and kernels may write anything in the padding.
+struct Grid {
+    float* data;
+    int width, height, pitch, planes;
+};
+
+struct Tone {
+    Table curve;
+    Table detail;  // TONE_DETAIL: the gain of detail at each level
+    Grid map;      // local modes: an offset in stops, and optionally a slope
+    int mode;
+    float cells_per_pixel;
+    float anchor;                       // the level, in stops, that the map counts from
+    float colour_mix, colour_exponent;  // TONE_CODES
+    float fade;                         // how much compressed highlights pale, 0 to 1
+    float fade_gain;                    // the gain that counts as no compression; 0 if none does
+    float grain;       // TONE_DETAIL: detail this small (stops^2) gets half the gain
+    float shoulder;    // TONE_DETAIL: 1 / white^2 of the final roll-off
+    float peak;        // TONE_ADAPTATION: white, in stops from the anchor
+    float knee, bend;  // TONE_SHOULDER: where the roll-off starts, after fade_gain, and how hard
+};
+
+// Adds the votes of one row in every `row_step` to counts[BIN_COUNT]; see voting_row.
+struct MeasureArguments {
+    Source source;
+    unsigned int* counts;
+    int row_step;
+};
+
+// Averages over cells of `cell` pixels square, on every `row_step`-th row of each from its first.
+// Pixels that do not vote count as zero. The planes are as many as the grid has of: 1, level,
+// level^2, and R, G and B over the largest of them. Level is in stops from the anchor.
+struct ReduceArguments {
+    Source source;
+    Grid grid;
+    int cell, row_step;
+    float anchor;
+};
+
+// Writes one tightly packed 8-bit frame.
+struct RenderArguments {
+    Source source;
+    Tone tone;
+    unsigned char* output;
+    int format;
+    int dither;
+};
+
+// A polyline: `count` ascending levels in stops, then as many values.
+struct Knots {
+    const float* data;
+    int count;
+};
+
+struct CurveArguments {
+    Knots start, target;
+    Table table;
+    float weight;  // of the target
+};
+
+struct BlurArguments {
+    Grid input, output;
+    int across;  // along rows, or else down columns
+    int radius;
+    float falloff;  // exp(-1 / (2 sigma^2))
+};
+
+struct GuideArguments {
+    Grid cells, means, output;
+    float epsilon;  // variance, in stops^2, that parts texture from edges
+};
+
+// For kernels that turn each cell of one grid into a cell of another.
+struct CellArguments {
+    Grid input, output;
+    Table table;
+    float anchor;
+};
+
+struct SlicArguments {
+    Grid cells;                             // from lab_cells
+    Grid centres;                           // one column and row for each superpixel
+    Grid output;                            // labels, or the result
+    float left, top, spacing_x, spacing_y;  // the lattice of the centres' homes, in cells
+    float compactness;                      // the CIELAB distance that equals one spacing
+    float anchor;
+    float rate;        // slic_update: how far the levels move to their new means
+    float adaptation;  // slic_blend: the share of the local mean
+    float softness;    // slic_blend: sigma of the weights, in spacings
+};
+
+}  // namespace tw

@@ -1,0 +1,124 @@
+// From scene or graded light to what the display shows.
+#pragma once
+
+#include "decode.h"
+#include "grid.h"
+
+namespace tw {
+
+TW_INLINE Rgb floored(Rgb c) {
+    const Floats floor = top_of(c) * WEAKEST_CHANNEL;
+    return {at_least(c.r, floor), at_least(c.g, floor), at_least(c.b, floor)};
+}
+
+// TONE_CODES: the curve gives display codes, 0..1. Oskarsson (2017), equations 26 to 28.
+// `alone` is the curve at each floored channel.
+TW_INLINE Rgb mix_codes(const Source& source, const Tone& tone, int kind, Rgb c, Rgb alone) {
+    const Floats intensity = intensity_of(source, kind, c, top_of(c));
+    // The curve never falls, so the largest channel's code is already among the three.
+    const Floats code = kind == INTENSITY_MAX ? top_of(alone) : look_up(tone.curve, intensity);
+    Floats share = code * (1.0f - tone.colour_mix);
+    if (tone.colour_exponent == 1.0f) {
+        share = share / intensity;
+    } else {
+        c = scaled(floored(c), 1.0f / intensity);
+        c = {power(c.r, tone.colour_exponent), power(c.g, tone.colour_exponent),
+             power(c.b, tone.colour_exponent)};
+    }
+    return {at_most(mul_add(alone.r, tone.colour_mix, c.r * share), 1.0f),
+            at_most(mul_add(alone.g, tone.colour_mix, c.g * share), 1.0f),
+            at_most(mul_add(alone.b, tone.colour_mix, c.b * share), 1.0f)};
+}
+
+// The display light that a level should have in a local mode, where 1 is white. `level` counts
+// from the anchor, and `shift` is the map's offset plus its slope times that.
+TW_INLINE Floats local_intensity(const Tone& tone, int mode, Floats intensity, Floats level,
+                                 Floats shift) {
+    if (mode == TONE_GAIN_MAP) {  // the gain leads to a display code, and there is no curve
+        const PowerLaw srgb = {2.4f, 0.055f, 0.04045f, 1 / 12.92f};
+        return light_from_power(srgb, from_stops(lesser(level + shift, 0.0f)));
+    }
+    if (mode == TONE_ADAPTATION) {
+        // Drago's ratio of logarithms, for an adaptation level of `shift`. The curve has the rest.
+        return look_up(tone.curve, intensity) * stops_of(from_stops(level - shift) + 1.0f) /
+               stops_of(from_stops(tone.peak - shift) + 1.0f);
+    }
+    // TONE_DETAIL: the curve maps the base layer, detail goes back on, and the sum rolls off.
+    const Floats base = from_stops(level + shift + tone.anchor);
+    const Floats detail = 0.0f - shift, energy = detail * detail;
+    const Floats gain = mix(1.0f, look_up(tone.detail, base), energy / (energy + tone.grain));
+    const Floats open = look_up(tone.curve, base) * from_stops(gain * detail);
+    return lesser(open * mul_add(open, tone.shoulder, 1.0f) / (open + 1.0f), 1.0f);
+}
+
+// Takes a colour's largest channel to `wanted`, or to 1 if that is less. The weaker channels of
+// a compressed highlight are lifted as on film: each ratio r to the largest gains
+// amount * r * (1 - r), so pure hues stay pure.
+struct Fit {
+    Floats per_top, start, fall;
+};
+
+TW_INLINE Fit fit_for(const Tone& tone, Floats top, Floats wanted) {
+    const Floats shown = at_most(wanted, 1.0f);
+    const Floats uncompressed = at_least(top * tone.fade_gain, at_least(wanted, TINY));
+    const Floats fall =
+        shown * mul_add(shown * rough_reciprocal(uncompressed), tone.fade, -tone.fade);
+    return {1.0f / top, shown - fall, fall};
+}
+
+TW_INLINE Floats fitted(Floats channel, Fit fit) {
+    const Floats ratio = channel * fit.per_top;
+    return ratio * mul_add(ratio, fit.fall, fit.start);
+}
+
+// A colour too bright for the display makes up most of its lost luminance with white, so that a
+// glow still brightens towards its source. Some colour always remains.
+TW_INLINE Rgb whitened(Rgb c, Floats wanted_luminance) {
+    const Floats has = luminance(c);
+    const Floats share = clamped((wanted_luminance - has) / (1.0001f - has), 0.0f, 1.0f) * 0.85f;
+    return {mix(c.r, 1.0f, share), mix(c.g, 1.0f, share), mix(c.b, 1.0f, share)};
+}
+
+// Every other mode: display light, 0..1, for a colour whose largest channel should be `wanted`.
+TW_INLINE Rgb fit_to_display(const Tone& tone, int kind, Rgb c, Floats wanted) {
+    const Floats top = top_of(c);
+    const Fit fit = fit_for(tone, top, wanted);
+    const Rgb shown = {fitted(c.r, fit), fitted(c.g, fit), fitted(c.b, fit)};
+    if (kind == INTENSITY_MAX || !any_lane(wanted > 1.0f)) return shown;
+    return whitened(shown, luminance(c) * fit.per_top * wanted);
+}
+
+// TONE_SHOULDER: a gain, and a hyperbola from the knee up. It costs less than a table lookup.
+TW_INLINE Floats shouldered(const Tone& tone, Floats top) {
+    const Floats light = top * tone.fade_gain, straight = at_most(light, tone.knee);
+    const Floats above = light - straight;
+    return straight + above / mul_add(above, tone.bend, 1.0f);
+}
+
+// Where the largest channel of the pixels at (x, y) should go.
+TW_INLINE Floats wanted_top(const Source& source, const Tone& tone, Rgb c, Ints x, int y) {
+    const Floats top = top_of(c), intensity = intensity_of(source, source.intensity, c, top);
+    const Floats excess = source.intensity == INTENSITY_MAX ? Floats(1.0f) : top / intensity;
+    if (tone.mode == TONE_SHOULDER) return shouldered(tone, top);
+    if (tone.mode == TONE_LIGHT) return look_up(tone.curve, intensity) * excess;
+    const Floats level = stops_of(intensity) - tone.anchor;
+    Floats shift = interpolate_cells(tone.map, 0, x, y, tone.cells_per_pixel);
+    if (tone.map.planes > 1) {
+        shift = mul_add(interpolate_cells(tone.map, 1, x, y, tone.cells_per_pixel), level, shift);
+    }
+    return local_intensity(tone, tone.mode, intensity, level, shift) * excess;
+}
+
+// Display codes, 0..1, for the pixels at (x, y). The CPU runs the steps as separate loops.
+TW_INLINE Rgb codes_from_light(const Source& source, const Tone& tone, Rgb light, Ints x, int y) {
+    if (tone.mode == TONE_CODES) {
+        const Rgb c = floored(light);
+        const Rgb alone = {look_up(tone.curve, c.r), look_up(tone.curve, c.g),
+                           look_up(tone.curve, c.b)};
+        return mix_codes(source, tone, source.intensity, light, alone);
+    }
+    const Floats wanted = wanted_top(source, tone, light, x, y);
+    return srgb_from_light(fit_to_display(tone, source.intensity, light, wanted));
+}
+
+}  // namespace tw

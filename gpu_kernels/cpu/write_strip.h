@@ -1,0 +1,111 @@
+// Packs strips of display codes into an 8-bit frame.
+#pragma once
+
+#include <initializer_list>
+
+#include "strip.h"
+
+#include "../common/encode.h"
+
+namespace tw {
+
+TW_STEP void write_rgb(const RenderArguments& a, const Span& span, const Strip& strip) {
+    int pixels[STRIP_WIDTH];
+    const int dither = a.dither;
+    for (int slot = 0; slot < span.size(); slot += LANES) {
+        const Rgb c = strip.get(slot);
+        const Floats rounding = rounding_at(span.columns_at(slot), span.y, dither);
+        store(pixels + slot, rgb_sample(c.r, rounding) | (rgb_sample(c.g, rounding) << 8) |
+                                 (rgb_sample(c.b, rounding) << 16));
+    }
+    unsigned char* to = a.output + 3 * (static_cast<long long>(span.y) * a.source.width + span.x);
+    const int *odd = pixels + span.pairs, width = span.width;
+    int column = 0;
+    for (; column + 2 < width; column += 2) {  // each spare fourth byte is overwritten by the next
+        std::memcpy(to + 3 * column, pixels + column / 2, 4);
+        std::memcpy(to + 3 * column + 3, odd + column / 2, 4);
+    }
+    for (; column < width; ++column) std::memcpy(to + 3 * column, pixels + span.slot_of(column), 3);
+}
+
+// Lets whole lanes be stored at the ragged end of a row.
+class RowWriter {
+public:
+    RowWriter(unsigned char* row, int length, int lanes_length)
+        : row_(row), length_(length), ragged_(length != lanes_length) {}
+    ~RowWriter() {
+        if (ragged_) std::memcpy(row_, spare_, length_);
+    }
+    unsigned char* data() { return ragged_ ? spare_ : row_; }
+
+private:
+    unsigned char* row_;
+    int length_;
+    bool ragged_;
+    unsigned char spare_[STRIP_WIDTH];
+};
+
+TW_STEP void write_luma(const RenderArguments& a, const Span& span, const Strip& strip) {
+    const int pairs = span.pairs, dither = a.dither;
+    RowWriter row(a.output + static_cast<long long>(span.y) * a.source.width + span.x, span.width,
+                  2 * pairs);
+    unsigned char* to = row.data();
+    Ints phase = dither_phase(span.columns_at(0), span.y);
+    for (long long pair = 0; pair < pairs;
+         pair += LANES, phase = phase + 2 * LANES * DITHER_ACROSS) {
+        const Ints even = luma_sample(strip.get(pair), rounding_for(phase, dither));
+        const Ints odd =
+            luma_sample(strip.get(pairs + pair), rounding_for(phase + DITHER_ACROSS, dither));
+        store_u16(to + 2 * pair, even | (odd << 8));
+    }
+}
+
+TW_INLINE Rgb column_sums(const Strip& upper, const Strip& lower, long long slot) {
+    const Rgb a = upper.get(slot), b = lower.get(slot);
+    return {a.r + b.r, a.g + b.g, a.b + b.b};
+}
+
+// Takes the strips of a pair of rows from left to right. The filter reaches back one column, and
+// `carried` holds that from one strip to the next.
+template <bool INTERLEAVED>
+TW_STEP void write_chroma(const RenderArguments& a, const Span& span, Strip& upper, Strip& lower,
+                          Rgb& carried) {
+    const int pairs = span.pairs, length = (span.width + 1) / 2, dither = a.dither;
+    for (Strip* strip : {&upper, &lower}) {
+        for (float* samples : strip->channels) {
+            if (span.width % 2) samples[pairs + length - 1] = samples[length - 1];
+        }
+    }
+    const auto first_column = [&](int index) {
+        return upper.channels[index][0] + lower.channels[index][0];
+    };
+    Rgb last = span.x ? carried : Rgb{first_column(0), first_column(1), first_column(2)};
+
+    const long long width = (a.source.width + 1) / 2, height = (a.source.height + 1) / 2;
+    const int bytes = INTERLEAVED ? 2 : 1;
+    unsigned char* start = a.output + static_cast<long long>(a.source.width) * a.source.height +
+                           bytes * (span.y / 2 * width + span.x / 2);
+    RowWriter first(start, bytes * length, bytes * pairs);
+    RowWriter second(start + width * height, INTERLEAVED ? 0 : length, INTERLEAVED ? 0 : pairs);
+    unsigned char *blues = first.data(), *reds = second.data();
+    Ints phase = dither_phase(lane_index() + span.x / 2, span.y / 2);
+    for (long long pair = 0; pair < pairs; pair += LANES, phase = phase + LANES * DITHER_ACROSS) {
+        const Rgb even = column_sums(upper, lower, pair),
+                  odd = column_sums(upper, lower, pairs + pair);
+        const Rgb sums = {chroma_filter(shifted_in(last.r, odd.r), even.r, odd.r),
+                          chroma_filter(shifted_in(last.g, odd.g), even.g, odd.g),
+                          chroma_filter(shifted_in(last.b, odd.b), even.b, odd.b)};
+        last = odd;
+        const Floats rounding = rounding_for(phase, dither);
+        const Ints blue = blue_sample(sums, rounding), red = red_sample(sums, rounding);
+        if (INTERLEAVED) {
+            store_u16(blues + 2 * pair, blue | (red << 8));
+        } else {
+            store_u8(blues + pair, blue);
+            store_u8(reds + pair, red);
+        }
+    }
+    carried = last;
+}
+
+}  // namespace tw

@@ -1,0 +1,81 @@
+// The histogram of a frame, and its reduction to cells.
+#include "read_pixel.h"
+
+#include "../common/grid.h"
+
+namespace tw {
+
+// Launch bounds name a least number of blocks too, or ptxas spills registers to fit more.
+constexpr int MEASURE_THREADS = 512;
+constexpr int REDUCE_THREADS = 128;
+
+// All 65,536 bins do not fit in shared memory. A block keeps the 30 stops around its first vote
+// there, so that two blocks fit a multiprocessor, and adds the rare others straight to the total.
+constexpr int WINDOW_BINS = 30 * 256;
+constexpr int NO_WINDOW = -1;
+
+// Any number of blocks. Each warp takes runs of 32 pixels in turn.
+extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const MeasureArguments a) {
+    __shared__ unsigned window[WINDOW_BINS];
+    __shared__ int window_start;
+    for (int slot = threadIdx.x; slot < WINDOW_BINS; slot += MEASURE_THREADS) window[slot] = 0;
+    if (threadIdx.x == 0) window_start = NO_WINDOW;
+    __syncthreads();
+
+    const int lane = threadIdx.x % WARP, warps = gridDim.x * (MEASURE_THREADS / WARP);
+    const int runs_in_row = (a.source.width + WARP - 1) / WARP;
+    const int runs = runs_in_row * ((a.source.height + a.row_step - 1) / a.row_step);
+    int start = NO_WINDOW;
+    for (int run = (blockIdx.x * MEASURE_THREADS + threadIdx.x) / WARP; run < runs; run += warps) {
+        const int x = run % runs_in_row * WARP + lane;
+        const int y = voting_row(run / runs_in_row, x, a.row_step);
+        const bool inside = x < a.source.width && y < a.source.height;
+        const int bin = inside ? vote_of(a.source, read_voter(a.source, x, y)) : 0;
+
+        // One lane votes for all that agree with it, so a flat picture does not queue on one bin.
+        const unsigned agreeing = __match_any_sync(WHOLE_WARP, bin);
+        if (bin == 0 || lane != __ffs(agreeing) - 1) continue;
+        if (start == NO_WINDOW) {
+            const int proposed = max(bin - WINDOW_BINS / 2, 0);
+            const int chosen = atomicCAS(&window_start, NO_WINDOW, proposed);
+            start = chosen == NO_WINDOW ? proposed : chosen;
+        }
+        const unsigned votes = __popc(agreeing);
+        if (bin >= start && bin < start + WINDOW_BINS) {
+            atomicAdd(&window[bin - start], votes);
+        } else {
+            atomicAdd(&a.counts[bin], votes);
+        }
+    }
+    __syncthreads();
+
+    for (int slot = threadIdx.x; slot < WINDOW_BINS; slot += MEASURE_THREADS) {
+        if (window[slot] != 0) atomicAdd(&a.counts[window_start + slot], window[slot]);
+    }
+}
+
+// A thread for each cell. It sums down columns and then across, in the CPU's order.
+extern "C" __global__ void __launch_bounds__(REDUCE_THREADS, 4) reduce(const ReduceArguments a) {
+    const int column = blockIdx.y * blockDim.x + threadIdx.x;
+    const int row = blockIdx.x * blockDim.y + threadIdx.y;
+    const int left = column * a.cell, right = min(left + a.cell, a.source.width);
+    const int top = row * a.cell, bottom = min(top + a.cell, a.source.height);
+    if (left >= right || top >= bottom) return;
+
+    float sums[MOMENT_COUNT] = {};
+    for (int x = left; x < right; ++x) {
+        float in_column[MOMENT_COUNT] = {}, terms[MOMENT_COUNT];
+        for (int y = top; y < bottom; y += a.row_step) {
+            moments_of(a, read_voter(a.source, x, y), terms);
+            for (int plane = 0; plane < MOMENT_COUNT; ++plane) in_column[plane] += terms[plane];
+        }
+        for (int plane = 0; plane < MOMENT_COUNT; ++plane) sums[plane] += in_column[plane];
+    }
+    const int rows = (bottom - top + a.row_step - 1) / a.row_step;
+    const float share = 1.0f / to_floats(rows) / to_floats(right - left);
+    for (int plane = 0; plane < MOMENT_COUNT; ++plane) {
+        if (plane < a.grid.planes) write_cells(a.grid, plane, column, row, sums[plane] * share);
+    }
+}
+
+}  // namespace tw
