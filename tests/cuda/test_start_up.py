@@ -1,0 +1,107 @@
+"""The self-test, the fallback and the doctor."""
+
+import logging
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.cuda.harness import assert_backends_agree, frame_of, installed, spoiled_sources
+from tests.cuda.shim.build import Toolchain
+from tests.cuda.shim.machine import Machine
+from tonewave import BackendError, Session, _doctor, select_backend
+from tonewave.backends import _cuda
+from tonewave.backends._cuda import compiler, device
+
+
+def assert_falls_back(caplog, reason):
+    with caplog.at_level(logging.INFO, "tonewave"):
+        assert Session().backend == "cpu"
+    assert reason in caplog.text
+    with pytest.raises(BackendError, match=reason):
+        Session(backend="cuda")
+
+
+def test_auto_chooses_a_gpu_that_works(cuda):
+    assert select_backend() == "cuda"
+
+
+@pytest.mark.skipif(device.has_driver(), reason="this machine has an NVIDIA driver")
+def test_without_a_driver_cupy_is_not_imported():
+    script = "import sys, tonewave; print(tonewave.select_backend(), 'cupy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "cpu False\n"
+
+
+@pytest.mark.skipif(device.has_driver(), reason="this machine has an NVIDIA driver")
+def test_the_real_cupy_with_a_driver_that_does_not_work(caplog):
+    with installed(pytest.importorskip("cupy")):
+        assert_falls_back(caplog, "cudaErrorInsufficientDriver")
+    [warning] = (each for each in caplog.records if each.levelno == logging.WARNING)
+    assert "tonewave[cuda12]" in warning.getMessage()  # the command and server hide lower levels
+
+
+def test_a_gpu_that_draws_the_wrong_picture(toolchain, tmp_path, monkeypatch, caplog):
+    sources = spoiled_sources(tmp_path, "render.cu", "= red_sample(", "= blue_sample(")
+    monkeypatch.setattr(compiler, "SOURCES", sources)
+    with installed(Machine(Toolchain(toolchain.folder))):
+        assert_falls_back(caplog, "codes from the CPU's")
+
+
+def test_streams_that_do_not_wait_for_each_other(machine, monkeypatch, caplog):
+    monkeypatch.setattr(device.Stream, "follow", lambda self, other: None)
+    assert_falls_back(caplog, "codes from the CPU's")
+
+
+def test_a_missing_nvrtc(machine, caplog):
+    machine.cuda.nvrtc = None
+    assert_falls_back(caplog, "getSupportedArchs")
+
+
+def test_no_visible_gpu(toolchain, caplog):
+    with installed(Machine(toolchain, devices=0)):
+        assert_falls_back(caplog, "no GPU is visible")
+    assert "WARNING" not in caplog.text  # hiding the GPUs is a choice
+
+
+@pytest.mark.parametrize(("major", "reason"), [(6, "7.0 is needed"), (7, "tonewave[cuda12]")])
+def test_one_old_gpu_is_left_out(machine, caplog, major, reason):
+    describe = machine.cuda.runtime.getDeviceProperties
+    machine.cuda.runtime.getDeviceProperties = lambda device: (
+        describe(device) | ({} if device else {"major": major, "minor": 0})
+    )
+    assert select_backend() == "cuda"
+    assert [gpu.device.ordinal for gpu in _cuda.working_gpus()] == [1]
+    assert "GPU 0" in caplog.text and reason in caplog.text
+
+
+def test_a_full_first_gpu_does_not_stop_the_second(machine):
+    machine.full.add(0)
+    assert [gpu.device.ordinal for gpu in _cuda.working_gpus()] == [1]
+    with ThreadPoolExecutor(1) as fresh:
+        fresh.submit(assert_backends_agree, [frame_of("p010le")]).result()
+
+
+class TestDoctor:
+    @pytest.fixture(autouse=True)
+    def _small_trials(self, monkeypatch):
+        for name, value in {"_FRAME_SIZE": (32, 8), "_SOLVER_BINS": 300, "_REPEATS": 1}.items():
+            monkeypatch.setattr(_doctor, name, value)
+
+    def test_without_a_gpu(self, monkeypatch):
+        monkeypatch.setattr(device, "has_driver", lambda: False)
+        text, healthy = _doctor.report()
+        assert healthy, text
+        assert all(word in text for word in ("none found", "libx264", "cpu democratic", "host"))
+
+    def test_with_a_gpu(self, machine):
+        text, healthy = _doctor.report()
+        assert healthy, text
+        assert all(word in text for word in ("Shim, sm_89", "CUDA 13.0", "cuda democratic"))
+        assert text.splitlines()[-1].split()[0] == "wavefront"
+
+    def test_with_a_gpu_that_fails(self, machine):
+        machine.memory_limit = 0
+        text, healthy = _doctor.report()
+        assert not healthy
+        assert "out of memory" in text and "cpu democratic" in text

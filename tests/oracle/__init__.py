@@ -1,0 +1,1 @@
+"""The whole pipeline in plain float64 NumPy and colour-science, to check the kernels against."""

@@ -1,0 +1,78 @@
+"""Real-time HDR-to-SDR tone mapping. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from tonewave._catalogue import OperatorInfo, describe_operators
+from tonewave._errors import (
+    BackendError,
+    InputError,
+    LimitError,
+    OptionError,
+    OutOfMemoryError,
+    OutputError,
+    TonewaveError,
+    UnsupportedError,
+)
+
+if TYPE_CHECKING:
+    from tonewave._formats import INPUT_FORMATS, OUTPUT_FORMATS
+    from tonewave._levels import optimal_levels
+    from tonewave._lut import cube_lut
+    from tonewave._options import Options
+    from tonewave._report import Report
+    from tonewave.backends import select_backend
+    from tonewave.colour import Colour
+    from tonewave.frames import Frame
+    from tonewave.session import Session, tonemap
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "INPUT_FORMATS",
+    "OUTPUT_FORMATS",
+    "BackendError",
+    "Colour",
+    "Frame",
+    "InputError",
+    "LimitError",
+    "OperatorInfo",
+    "OptionError",
+    "Options",
+    "OutOfMemoryError",
+    "OutputError",
+    "Report",
+    "Session",
+    "TonewaveError",
+    "UnsupportedError",
+    "cube_lut",
+    "describe_operators",
+    "optimal_levels",
+    "select_backend",
+    "tonemap",
+]
+
+# Loaded on first use, so that the command starts without NumPy or the kernels.
+_MODULE_OF = {
+    "Colour": "colour",
+    "Frame": "frames",
+    "INPUT_FORMATS": "_formats",
+    "OUTPUT_FORMATS": "_formats",
+    "Options": "_options",
+    "Report": "_report",
+    "Session": "session",
+    "cube_lut": "_lut",
+    "optimal_levels": "_levels",
+    "select_backend": "backends",
+    "tonemap": "session",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'tonewave' has no attribute {name!r}")
+        return getattr(import_module(f"tonewave.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,78 @@
+"""A global operator's result as a 3-D LUT, in the .cube format."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from tonewave._errors import InputError, OptionError
+from tonewave._histogram import Histogram
+from tonewave._options import Options
+from tonewave.backends._cpu import CpuEngine
+from tonewave.backends._picture import Picture
+from tonewave.backends._workspace import Workspace
+from tonewave.colour import Colour
+from tonewave.frames import Frame
+from tonewave.operators import create_operator
+from tonewave.operators._operator import MOST_VOTES, Blend, Operator
+from tonewave.session import resolve_options
+
+_REPEATS = 17  # dithered copies of each entry, whose mean is finer than the 8-bit output
+
+
+def cube_lut(
+    frames: Iterable[Frame], options: Options | None = None, *, size: int = 65, **overrides: Any
+) -> str:
+    """One LUT for all the frames, from their full-range R'G'B' to SDR.
+
+    Local operators cannot be a LUT, and linear input has too wide a range for one.
+    """
+    options = resolve_options(options, overrides)
+    if not isinstance(size, int) or not 2 <= size <= 129:
+        raise OptionError(f"option 'size' should be from 2 to 129 (got {repr(size)[:40]})")
+    with closing(CpuEngine()) as engine:
+        workspace = Workspace(engine)
+        operator, pooled = None, None
+        for frame in frames:
+            operator = operator or _global_operator(options, frame.colour)
+            if _signal(frame.colour) != _signal(operator.colour):
+                raise InputError("one LUT cannot serve frames whose colour tags differ")
+            picture = Picture(frame, workspace, operator.reading, hold=False)
+            histogram = picture.measure(MOST_VOTES)
+            pooled = Histogram.pooled([pooled, histogram]) if pooled else histogram
+        if operator is None or pooled is None or not pooled.votes:
+            raise InputError("there is nothing but black to make a LUT from")
+        lattice = Picture(_lattice(size, operator.colour), workspace, operator.reading, hold=False)
+        estimate = operator.estimate(pooled, lattice)()
+        tone = operator.tone(Blend(estimate, estimate), lattice, 1.0)
+        codes = lattice.render(tone, "rgb24", dither=True)()
+    entries = codes.reshape(-1, _REPEATS, 3).mean(axis=1) / 255
+    return "".join(
+        [
+            f'TITLE "Tonewave {operator.method}, {operator.colour.transfer} to SDR"\n',
+            f"LUT_3D_SIZE {size}\n",
+            *(f"{red:.5f} {green:.5f} {blue:.5f}\n" for red, green, blue in entries.tolist()),
+        ]
+    )
+
+
+def _signal(colour: Colour) -> tuple[object, ...]:
+    return colour.transfer, colour.primaries
+
+
+def _global_operator(options: Options, colour: Colour) -> Operator:
+    if colour.transfer == "linear":
+        raise OptionError("a LUT needs PQ, HLG or SDR input: linear light has no fixed range")
+    operator = create_operator(options, colour)
+    if operator.local:
+        raise OptionError(f"{options.operator} varies across the picture, so it cannot be a LUT")
+    return operator
+
+
+def _lattice(size: int, colour: Colour) -> Frame:
+    axis = np.linspace(0, 1, size, dtype=np.float32)
+    blue, green, red = np.meshgrid(axis, axis, axis, indexing="ij")  # red changes fastest
+    rows = np.stack([red, green, blue], axis=-1).reshape(size * size, size, 3)
+    repeated = rows.repeat(_REPEATS, axis=1)
+    return Frame.from_array(repeated, transfer=colour.transfer, primaries=colour.primaries)

@@ -1,0 +1,51 @@
+"""Choosing between the CPU and CUDA. Import `select_backend` from `tonewave`."""
+
+import logging
+import threading
+from functools import cache
+
+from tonewave._errors import BackendError, OptionError
+from tonewave.backends._cpu import CpuEngine
+from tonewave.backends._engine import Engine
+
+__all__ = ["select_backend"]
+
+_log = logging.getLogger("tonewave")
+_testing = threading.RLock()
+
+
+def select_backend(name: str = "auto") -> str:
+    """The backend that `name` comes to on this machine: "cuda" or "cpu".
+
+    CUDA is compared with the CPU on a small frame, once a process. If it is absent or wrong,
+    "auto" logs the reason and falls back, and "cuda" raises BackendError.
+    """
+    if name not in {"auto", "cuda", "cpu"}:
+        raise OptionError(f"option 'backend' should be auto, cuda or cpu (got {repr(name)[:40]})")
+    if name == "cpu":
+        return name
+    with _testing:
+        fault = _cuda_fault()
+    if fault and name == "cuda":
+        raise BackendError(f"the CUDA backend cannot be used: {fault}")
+    return "cpu" if fault else "cuda"
+
+
+def open_engine(name: str) -> Engine:
+    if select_backend(name) == "cpu":
+        return CpuEngine()
+    from tonewave.backends import _cuda
+
+    return _cuda.open_engine()
+
+
+@cache
+def _cuda_fault() -> str | None:
+    from tonewave.backends import _cuda
+
+    try:
+        _cuda.self_test()
+    except BackendError as error:
+        _log.info("CUDA is not in use: %s", error)
+        return str(error)
+    return None

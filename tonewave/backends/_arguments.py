@@ -1,0 +1,169 @@
+"""The kernels' arguments. gpu_kernels/common/arguments.h has the same structs, with comments."""
+
+from ctypes import Structure, c_float, c_int, c_longlong, c_void_p
+from enum import IntEnum
+
+SAMPLE_TYPES = {"u1": 0, "<u2": 1, "<f2": 2, "<f4": 3}
+OUTPUT_FORMATS = {"yuv420p": 0, "nv12": 1, "rgb24": 2}
+
+
+class Transfer(IntEnum):
+    LINEAR = 0
+    PQ = 1
+    HLG = 2
+    POWER = 3
+
+
+class Intensity(IntEnum):
+    MAX = 0
+    WEIGHTED = 1
+    RMS = 2
+    LOG_WEIGHTED = 3
+
+
+class ToneMode(IntEnum):
+    CODES = 0
+    LIGHT = 1
+    GAIN_MAP = 2
+    DETAIL = 3
+    ADAPTATION = 4
+    SHOULDER = 5
+
+
+class Channel(Structure):
+    _fields_ = (("data", c_void_p), ("row_stride", c_longlong), ("step", c_longlong))
+
+
+class PowerLaw(Structure):
+    _fields_ = (
+        ("exponent", c_float),
+        ("offset", c_float),
+        ("threshold", c_float),
+        ("slope", c_float),
+    )
+
+
+class Source(Structure):
+    _fields_ = (
+        ("channels", Channel * 3),
+        ("alpha", Channel),
+        ("width", c_int),
+        ("height", c_int),
+        ("sample_type", c_int),
+        ("shift_x", c_int),
+        ("shift_y", c_int),
+        ("offset_x", c_float),
+        ("offset_y", c_float),
+        ("to_signal", c_float * 12),
+        ("is_ycbcr", c_int),
+        ("black_signal", c_float),
+        ("neutral_chroma", c_float),
+        ("transfer", c_int),
+        ("power", PowerLaw),
+        ("luminance", c_float * 3),
+        ("to_light", c_float * 9),
+        ("intensity", c_int),
+        ("weights", c_float * 3),
+        ("vote_floor", c_float),
+    )
+
+
+class Table(Structure):
+    _fields_ = (("values", c_void_p), ("first_bin", c_int), ("count", c_int))
+
+
+class Grid(Structure):
+    _fields_ = (
+        ("data", c_void_p),
+        ("width", c_int),
+        ("height", c_int),
+        ("pitch", c_int),
+        ("planes", c_int),
+    )
+
+
+class Tone(Structure):
+    _fields_ = (
+        ("curve", Table),
+        ("detail", Table),
+        ("map", Grid),
+        ("mode", c_int),
+        ("cells_per_pixel", c_float),
+        ("anchor", c_float),
+        ("colour_mix", c_float),
+        ("colour_exponent", c_float),
+        ("fade", c_float),
+        ("fade_gain", c_float),
+        ("grain", c_float),
+        ("shoulder", c_float),
+        ("peak", c_float),
+        ("knee", c_float),
+        ("bend", c_float),
+    )
+
+
+class MeasureArguments(Structure):
+    _fields_ = (("source", Source), ("counts", c_void_p), ("row_step", c_int))
+
+
+class ReduceArguments(Structure):
+    _fields_ = (
+        ("source", Source),
+        ("grid", Grid),
+        ("cell", c_int),
+        ("row_step", c_int),
+        ("anchor", c_float),
+    )
+
+
+class RenderArguments(Structure):
+    _fields_ = (
+        ("source", Source),
+        ("tone", Tone),
+        ("output", c_void_p),
+        ("format", c_int),
+        ("dither", c_int),
+    )
+
+
+class Knots(Structure):
+    _fields_ = (("data", c_void_p), ("count", c_int))
+
+
+class CurveArguments(Structure):
+    _fields_ = (("start", Knots), ("target", Knots), ("table", Table), ("weight", c_float))
+
+
+class BlurArguments(Structure):
+    _fields_ = (
+        ("input", Grid),
+        ("output", Grid),
+        ("across", c_int),
+        ("radius", c_int),
+        ("falloff", c_float),
+    )
+
+
+class GuideArguments(Structure):
+    _fields_ = (("cells", Grid), ("means", Grid), ("output", Grid), ("epsilon", c_float))
+
+
+class CellArguments(Structure):
+    _fields_ = (("input", Grid), ("output", Grid), ("table", Table), ("anchor", c_float))
+
+
+class SlicArguments(Structure):
+    _fields_ = (
+        ("cells", Grid),
+        ("centres", Grid),
+        ("output", Grid),
+        ("left", c_float),
+        ("top", c_float),
+        ("spacing_x", c_float),
+        ("spacing_y", c_float),
+        ("compactness", c_float),
+        ("anchor", c_float),
+        ("rate", c_float),
+        ("adaptation", c_float),
+        ("softness", c_float),
+    )

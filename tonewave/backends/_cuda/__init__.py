@@ -1,0 +1,57 @@
+"""The CUDA backend. Without a driver, CuPy and the engine are never imported."""
+
+import logging
+import os
+from functools import cache
+from typing import TYPE_CHECKING
+
+from tonewave._errors import BackendError, OptionError
+from tonewave.backends._cuda import device
+from tonewave.backends._engine import Engine
+
+if TYPE_CHECKING:
+    from tonewave.backends._cuda.gpu import Gpu
+
+SOLVERS = ("wavefront", "host")
+
+_log = logging.getLogger("tonewave")
+
+
+def self_test() -> None:
+    """Raise BackendError, with the reason, unless some GPU agrees with the CPU."""
+    working_gpus()
+
+
+def open_engine() -> Engine:
+    from tonewave.backends._cuda.engine import CudaEngine
+
+    return CudaEngine(working_gpus(), chosen_solver())
+
+
+def chosen_solver() -> str:
+    solver = os.environ.get("TONEWAVE_SOLVER") or SOLVERS[0]
+    if solver not in SOLVERS:
+        raise OptionError(f"TONEWAVE_SOLVER should be wavefront or host, not {repr(solver)[:40]}")
+    return solver
+
+
+@cache
+def working_gpus() -> list["Gpu"]:
+    devices, solver = device.find_devices(device.load_cupy()), chosen_solver()
+    from tonewave.backends._cuda.comparison import compare_with_cpu
+    from tonewave.backends._cuda.gpu import Gpu
+
+    working, faults = [], []
+    for gpu in map(Gpu, devices):
+        try:
+            compare_with_cpu(gpu, solver)
+            working.append(gpu)
+        except OptionError:
+            raise
+        except Exception as error:  # a missing NVRTC, for one, is not any of CUDA's own errors
+            reason = " ".join(str(error).split())[:600] or type(error).__name__
+            faults.append(f"GPU {gpu.device.ordinal} ({gpu.device.name}) failed: {reason}")
+            _log.warning("%s", faults[-1])
+    if not working:
+        raise BackendError("; ".join(faults) or "no GPU is visible")
+    return working

@@ -1,0 +1,200 @@
+"""Every call into CuPy. Only a GPU can really run this module, so it decides nothing."""
+
+import ctypes
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tonewave._arrays import Array
+from tonewave._errors import BackendError, OutOfMemoryError
+from tonewave.backends._cuda.compiler import compile_source, target_for
+
+Memory: TypeAlias = Any  # cupy.cuda.Memory or PinnedMemory: has .ptr and .size; freed when dropped
+Event: TypeAlias = Any
+Graph: TypeAlias = Any
+
+_OUT_OF_MEMORY = 2  # the same status in the runtime and the driver
+_OLD_DRIVER, _NO_DEVICE = 35, 100
+# Where two NVRTCs are installed CuPy loads the newer, whose code an old driver cannot run.
+_OLD_DRIVER_ADVICE = "; update the driver, or install tonewave[cuda12] in a fresh environment"
+
+_log = logging.getLogger("tonewave")
+
+
+class Kernel(NamedTuple):
+    source: str
+    name: str
+
+
+def has_driver() -> bool:
+    try:
+        ctypes.CDLL("libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+def load_cupy() -> Any:
+    if not has_driver():  # asked first, because importing CuPy is slow
+        raise BackendError("there is no NVIDIA driver (libcuda.so.1)")
+    try:
+        import cupy
+    except Exception as error:  # a broken install raises all sorts
+        reason = " ".join(str(error).split())[:200]
+        raise BackendError(
+            f"CuPy cannot be imported ({reason}); install tonewave[cuda13] or tonewave[cuda12]"
+        ) from error
+    return cupy
+
+
+@contextmanager
+def _translated_errors(cupy: Any) -> Iterator[None]:
+    try:
+        yield
+    except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
+        if error.status == _OUT_OF_MEMORY:
+            raise OutOfMemoryError("the GPU is out of memory") from error
+        raise BackendError(f"CUDA failed: {error}") from error
+    except cupy.cuda.memory.OutOfMemoryError as error:
+        raise OutOfMemoryError("the GPU is out of memory") from error
+
+
+def find_devices(cupy: Any) -> list["Device"]:
+    try:
+        return [Device(cupy, ordinal) for ordinal in range(cupy.cuda.runtime.getDeviceCount())]
+    except cupy.cuda.runtime.CUDARuntimeError as error:
+        if error.status == _NO_DEVICE:
+            return []
+        advice = _OLD_DRIVER_ADVICE if error.status == _OLD_DRIVER else ""
+        reason = f"CUDA did not start: {error}{advice}"
+        _log.warning("%s", reason)  # whoever has a driver and CuPy expects the GPU to be used
+        raise BackendError(reason) from error
+
+
+def versions(cupy: Any) -> Iterator[tuple[str, str]]:
+    yield "CuPy", cupy.__version__
+    driver = cupy.cuda.runtime.driverGetVersion()
+    yield "Driver", f"CUDA {driver // 1000}.{driver % 1000 // 10}"
+    yield "NVRTC", ".".join(map(str, cupy.cuda.nvrtc.getVersion()))
+
+
+def host_view(memory: Memory, size: int) -> NDArray[np.uint8]:
+    """The start of pinned memory as an array, which keeps the memory alive."""
+    window = (ctypes.c_uint8 * size).from_address(memory.ptr)
+    window.owner = memory  # type: ignore[attr-defined]
+    return np.frombuffer(memoryview(window), np.uint8)
+
+
+class Device:
+    """One GPU. Its methods, and its streams', must be called inside `current()`."""
+
+    def __init__(self, cupy: Any, ordinal: int) -> None:
+        self.cupy, self.ordinal = cupy, ordinal
+        properties = cupy.cuda.runtime.getDeviceProperties(ordinal)
+        self.name: str = properties["name"].decode()
+        self.capability: int = properties["major"] * 10 + properties["minor"]
+        self.multiprocessors: int = properties["multiProcessorCount"]
+        self.total_bytes: int = properties["totalGlobalMem"]
+        self._modules: dict[str, Any] = {}
+        self._functions: dict[Kernel, Any] = {}
+        self._compiling = threading.Lock()
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        """Select this GPU on the calling thread, and turn CUDA's errors into ours."""
+        runtime = self.cupy.cuda.runtime
+        with _translated_errors(self.cupy):
+            previous = runtime.getDevice()
+            runtime.setDevice(self.ordinal)
+            try:
+                yield
+            finally:
+                # Selecting a GPU makes a context on it. Threads start on GPU 0, which may be full.
+                with suppress(runtime.CUDARuntimeError):
+                    runtime.setDevice(previous)
+
+    def allocate(self, size: int) -> Memory:
+        with _translated_errors(self.cupy):
+            return self.cupy.cuda.Memory(size)
+
+    def allocate_pinned(self, size: int) -> Memory:
+        with _translated_errors(self.cupy):
+            return self.cupy.cuda.PinnedMemory(size, self.cupy.cuda.runtime.hostAllocPortable)
+
+    def new_event(self) -> Event:
+        return self.cupy.cuda.Event(block=True, disable_timing=True)  # waiting must not spin a core
+
+    def new_array(self, size: int) -> Array:
+        """Bytes from the caller's CuPy allocator, ordered on the caller's stream."""
+        return self.cupy.empty(size, np.uint8)
+
+    def function(self, kernel: Kernel) -> Any:
+        """Compile on first use."""
+        if kernel not in self._functions:
+            with self._compiling:
+                if kernel.source not in self._modules:
+                    nvrtc, module = self.cupy.cuda.nvrtc, self.cupy.cuda.Module()
+                    target = target_for(nvrtc, self.capability)
+                    module.load(compile_source(nvrtc, kernel.source, target).image)
+                    self._modules[kernel.source] = module
+                self._functions[kernel] = self._modules[kernel.source].get_function(kernel.name)
+        return self._functions[kernel]
+
+
+class Stream:
+    """A queue of work. Only `finish` waits."""
+
+    def __init__(self, device: Device) -> None:
+        self._device, self._runtime = device, device.cupy.cuda.runtime
+        self._stream = device.cupy.cuda.Stream(non_blocking=True)
+        self._mark = device.new_event()  # a wait is for the record made just before it
+
+    def copy(self, to: int, source: int, size: int) -> None:
+        """Between device or pinned addresses."""
+        self._runtime.memcpyAsync(to, source, size, self._runtime.memcpyDefault, self._stream.ptr)
+
+    def clear(self, address: int, size: int) -> None:
+        self._runtime.memsetAsync(address, 0, size, self._stream.ptr)
+
+    def launch(
+        self,
+        kernel: Kernel,
+        grid: tuple[int, ...],
+        block: tuple[int, ...],
+        *values: ctypes.Structure,
+    ) -> None:
+        # CuPy passes the bytes of a one-element NumPy array by value, and copies them at once.
+        arguments = tuple(
+            np.frombuffer(memoryview(each), f"V{ctypes.sizeof(each)}") for each in values
+        )
+        self._device.function(kernel)(grid, block, arguments, stream=self._stream)
+
+    def record(self, event: Event) -> None:
+        self._stream.record(event)
+
+    def follow(self, other: "Stream | None") -> None:
+        """Run later work after what is now queued on `other`, or on the caller's CuPy stream."""
+        leader = other._stream if other else self._device.cupy.cuda.get_current_stream()
+        leader.record(self._mark)
+        self._stream.wait_event(self._mark)
+
+    def capture(self, enqueue: Callable[[], None]) -> Graph:
+        """Record what `enqueue` puts on this stream, without running it."""
+        self._stream.begin_capture()
+        try:
+            enqueue()
+        finally:
+            graph = self._stream.end_capture()
+        return graph
+
+    def replay(self, graph: Graph) -> None:
+        graph.launch(self._stream)
+
+    def finish(self) -> None:
+        self._stream.record(self._mark)
+        self._mark.synchronize()

@@ -1,0 +1,74 @@
+"""A frame in an engine's memory, and the passes over its pixels."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from tonewave._arrays import Array
+from tonewave._histogram import Histogram
+from tonewave.backends._arguments import (
+    OUTPUT_FORMATS,
+    Grid,
+    MeasureArguments,
+    ReduceArguments,
+    RenderArguments,
+    Tone,
+)
+from tonewave.backends._source import Metering, Reading, describe
+from tonewave.backends._workspace import Workspace
+from tonewave.frames import Frame
+
+_ROWS_PER_CELL = 3  # enough to steady a cell's mean
+
+
+class Picture:
+    """Measuring sees the frame as it came, so that it does not undo the exposure control."""
+
+    def __init__(self, frame: Frame, workspace: Workspace, reading: Reading, *, hold: bool) -> None:
+        self.workspace = workspace
+        self.width, self.height, self.time = frame.width, frame.height, frame.time
+        self._frame, self._reading = frame, reading
+        self._measured: dict[tuple[int, Metering | None], Histogram] = {}
+        self._resident = workspace.engine.put(frame, hold=hold)
+        self._exposed = self._unexposed = describe(frame, self._resident, reading)
+        if reading.exposure:
+            self._unexposed = describe(frame, self._resident, replace(reading, exposure=0.0))
+
+    def measure(self, samples: int, metering: Metering | None = None) -> Histogram:
+        """The votes of at least `samples` pixels, in runs spread over the frame."""
+        source = self._unexposed
+        if metering:
+            reading = replace(self._reading, metering=metering, exposure=0.0)
+            source = describe(self._frame, self._resident, reading)
+        row_step = _row_step(self.width, self.height, samples)
+        if (row_step, metering) not in self._measured:
+            arguments = MeasureArguments(source, None, row_step)
+            # Interpolated chroma would make stray levels along bars, which a solver takes to heart.
+            arguments.source.offset_x = arguments.source.offset_y = -1
+            votes = self.workspace.engine.measure(arguments)
+            looked_at = self.width * self.height // row_step
+            self._measured[row_step, metering] = Histogram(*votes, looked_at)
+        return self._measured[row_step, metering]
+
+    def cell_for(self, cells: int) -> int:
+        """The size of cell, in pixels, that puts about `cells` along the longer side."""
+        return max(1, round(max(self.width, self.height) / cells))
+
+    def reduce(self, name: str, cell: int, planes: int, anchor: float, *, exposed: bool) -> Grid:
+        """Averages over square cells; see ReduceArguments in arguments.h."""
+        grid = self.workspace.grid(name, -(-self.width // cell), -(-self.height // cell), planes)
+        source = self._exposed if exposed else self._unexposed
+        row_step = -(-cell // _ROWS_PER_CELL)
+        self.workspace.engine.reduce(ReduceArguments(source, grid, cell, row_step, anchor))
+        return grid
+
+    def render(self, tone: Tone, format: str, *, dither: bool) -> Callable[[], Array]:
+        arguments = RenderArguments(self._exposed, tone, None, OUTPUT_FORMATS[format], dither)
+        size = Frame.byte_size(format, self.width, self.height)
+        return self.workspace.engine.render(self._resident, arguments, size)
+
+    def release(self) -> None:
+        self.workspace.engine.release(self._resident)
+
+
+def _row_step(width: int, height: int, samples: int) -> int:
+    return max(1, min(width * height // samples, height // 16))

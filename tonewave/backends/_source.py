@@ -1,0 +1,112 @@
+"""Describes a frame to the kernels."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tonewave._formats import FORMATS
+from tonewave.backends._arguments import (
+    SAMPLE_TYPES,
+    Channel,
+    Intensity,
+    PowerLaw,
+    Source,
+    Transfer,
+)
+from tonewave.backends._engine import Resident
+from tonewave.colour._primaries import to_bt709, to_xyz
+from tonewave.colour._tags import CHROMA_OFFSETS, Colour, is_graded, is_sdr
+from tonewave.colour._transfers import HLG_PEAK_NITS, PQ_PEAK_NITS, nits_from_pq
+from tonewave.colour._ycbcr import signal_transform
+from tonewave.frames import Frame
+
+BT709_LUMINANCE = (0.2126, 0.7152, 0.0722)
+
+# BT.1886 on a display of 1000:1 contrast is the sRGB curve to within a code or so, and browsers
+# show the two alike. Reading and writing both with one curve lets SDR pass through unchanged.
+_SRGB = PowerLaw(2.4, 0.055, 0.04045, 1 / 12.92)
+_POWER_LAWS = {
+    "srgb": _SRGB,
+    "bt709": _SRGB,
+    "gamma22": PowerLaw(2.2, 0, 0, 0),
+    "gamma28": PowerLaw(2.8, 0, 0, 0),
+}
+_TRANSFERS = {"linear": Transfer.LINEAR, "pq": Transfer.PQ, "hlg": Transfer.HLG}
+_PEAK_NITS = {"pq": PQ_PEAK_NITS, "hlg": HLG_PEAK_NITS}
+# The plane, and the place within its pixels, of each channel.
+_CHANNELS = {
+    "yuv": ((0, 0), (1, 0), (2, 0)),
+    "semi-planar": ((0, 0), (1, 0), (1, 1)),
+    "gbr": ((2, 0), (0, 0), (1, 0)),
+    "grey": ((0, 0), (0, 0), (0, 0)),
+    "packed": ((0, 0), (0, 1), (0, 2)),
+}
+
+
+@dataclass(frozen=True)
+class Metering:
+    """How an operator wants a pixel's intensity worked out."""
+
+    kind: Intensity = Intensity.MAX
+    weights: tuple[float, float, float] = BT709_LUMINANCE
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How samples become light, where 1 is SDR white for graded and SDR input."""
+
+    metering: Metering
+    sdr_white: float
+    saturation: float = 1.0
+    exposure: float = 0.0
+
+
+def vote_floor(colour: Colour, sdr_white: float) -> float:
+    """The light of black bars and their coding noise: 1% of the signal, on PQ's scale if graded."""
+    if is_graded(colour):
+        return float(nits_from_pq(0.01)) / sdr_white
+    return 0.01 / 12.92 if is_sdr(colour) else 1e-35
+
+
+def describe(frame: Frame, resident: Resident, reading: Reading) -> Source:
+    source = Source.from_buffer_copy(_template(frame.format, frame.colour, reading))
+    source.width, source.height = frame.width, frame.height
+    for index, (number, place) in enumerate(_CHANNELS[FORMATS[frame.format].layout]):
+        plane = resident.planes[number]
+        address = plane.address + place * plane.strides[-1]
+        source.channels[index] = Channel(address, *plane.strides[:2])
+    if resident.alpha:
+        source.alpha = Channel(resident.alpha.address, *resident.alpha.strides)
+    return source
+
+
+@lru_cache(maxsize=256)
+def _template(format: str, colour: Colour, reading: Reading) -> bytes:
+    layout = FORMATS[format]
+    matrix, zero = signal_transform(layout, colour)
+    scale = _PEAK_NITS.get(colour.transfer, reading.sdr_white) / reading.sdr_white
+    greys = np.tile(BT709_LUMINANCE, (3, 1))
+    saturate = greys + reading.saturation * (np.eye(3) - greys) if reading.saturation != 1 else 1
+    gamut = np.eye(3) if layout.layout == "grey" else to_bt709(colour.primaries)
+    exposed = 2**reading.exposure
+    offset_x, offset_y = CHROMA_OFFSETS[colour.chroma_location]
+    source = Source(
+        sample_type=SAMPLE_TYPES[layout.dtype],
+        shift_x=layout.shift_x,
+        shift_y=layout.shift_y,
+        offset_x=offset_x,
+        offset_y=offset_y,
+        to_signal=tuple(np.column_stack([matrix, -matrix @ zero]).flat),
+        is_ycbcr=layout.is_yuv and colour.matrix != "ycgco",
+        black_signal=-matrix[0, 0] * zero[0],
+        neutral_chroma=zero[1],
+        transfer=_TRANSFERS.get(colour.transfer, Transfer.POWER),
+        power=_POWER_LAWS.get(colour.transfer, _SRGB),
+        luminance=tuple(to_xyz(colour.primaries)[1]),
+        to_light=tuple((np.dot(saturate, gamut) * scale * exposed).flat),
+        intensity=reading.metering.kind,
+        weights=reading.metering.weights,
+        vote_floor=vote_floor(colour, reading.sdr_white) * exposed,
+    )
+    return bytes(source)

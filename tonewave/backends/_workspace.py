@@ -1,0 +1,104 @@
+"""Tables and grids in an engine's memory, and the kernels that work on them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tonewave._curve import Curve
+from tonewave._histogram import Histogram, bin_of
+from tonewave.backends._arguments import (
+    BlurArguments,
+    CellArguments,
+    CurveArguments,
+    Grid,
+    GuideArguments,
+    Knots,
+    SlicArguments,
+    Table,
+)
+from tonewave.backends._engine import Engine
+
+_ROOM = 8_192  # buffers that vary from frame to frame are asked for in steps of this many floats
+
+
+class Workspace:
+    """What operators use in place of a backend. A name stands for one piece of memory."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self._uploaded: dict[str, tuple[Curve, Knots]] = {}
+
+    def solve(self, histogram: Histogram, k: int) -> Callable[[], NDArray[np.float64]]:
+        return self.engine.solve(histogram.first_bin, histogram.counts, k)
+
+    def table(
+        self, name: str, start: Curve, target: Curve | None = None, weight: float = 0
+    ) -> Table:
+        """A curve, or a blend of two, at every bin that it spans."""
+        knots = other = self._knots(f"{name}.start", start)
+        low, high = start.levels[0], start.levels[-1]
+        if target is not None and weight > 0:
+            other = self._knots(f"{name}.target", target)
+            low, high = min(low, target.levels[0]), max(high, target.levels[-1])
+        first = max(bin_of(low) - 1, 0)
+        count = bin_of(high) + 1 - first
+        table = Table(self.engine.buffer(name, _rounded_up(count, 2 * _ROOM)), first, count)
+        self.engine.launch("build_curve", CurveArguments(knots, other, table, weight), count, 1)
+        return table
+
+    def grid(self, name: str, width: int, height: int, planes: int) -> Grid:
+        pitch = _rounded_up(width, 8)
+        return Grid(self.engine.buffer(name, pitch * height * planes), width, height, pitch, planes)
+
+    def like(self, name: str, grid: Grid, planes: int) -> Grid:
+        return self.grid(name, grid.width, grid.height, planes)
+
+    def read(self, name: str, grid: Grid) -> NDArray[np.float32]:
+        """The grid of that name on the host: planes, rows, columns."""
+        values = self.engine.download(name, grid.planes * grid.height * grid.pitch)
+        return values.reshape(grid.planes, grid.height, grid.pitch)[..., : grid.width]
+
+    def write(self, name: str, values: NDArray[np.float32]) -> Grid:
+        planes, height, width = values.shape
+        grid = self.grid(name, width, height, planes)
+        self.engine.upload(name, np.pad(values, ((0, 0), (0, 0), (0, grid.pitch - width))))
+        return grid
+
+    def run(
+        self, kernel: str, arguments: CellArguments | GuideArguments | SlicArguments | BlurArguments
+    ) -> Grid:
+        """Run a kernel over its output grid."""
+        output: Grid = arguments.output
+        self.engine.launch(kernel, arguments, output.width, output.height)
+        return output
+
+    def blur(self, grid: Grid, sigma: float) -> Grid:
+        """A Gaussian of `sigma` cells, not normalised, valid until the next blur."""
+        radius, falloff = math.ceil(2.5 * sigma), math.exp(-0.5 / sigma**2)
+        for name, across in (("blur.across", True), ("blur.down", False)):
+            output = self.like(name, grid, grid.planes)
+            grid = self.run("blur", BlurArguments(grid, output, across, radius, falloff))
+        return grid
+
+    def smoothed_map(self, grid: Grid, sigma: float) -> Grid:
+        """The local map that a grid of votes and vote-weighted values comes to, once blurred."""
+        output = self.like("map", grid, grid.planes - 1)
+        return self.run("normalise", CellArguments(self.blur(grid, sigma), output))
+
+    def guided_map(self, cells: Grid, sigma: float, epsilon: float) -> Grid:
+        """A map that follows the picture's edges at full size; see fit_guide in filters.h."""
+        fit = GuideArguments(cells, self.blur(cells, sigma), self.like("fit", cells, 3), epsilon)
+        return self.smoothed_map(self.run("fit_guide", fit), sigma)
+
+    def _knots(self, name: str, curve: Curve) -> Knots:
+        if name not in self._uploaded or self._uploaded[name][0] is not curve:
+            self.engine.buffer(name, _rounded_up(curve.knots.size, _ROOM))
+            knots = Knots(self.engine.upload(name, curve.knots), curve.levels.size)
+            self._uploaded[name] = curve, knots
+        return self._uploaded[name][1]
+
+
+def _rounded_up(number: int, step: int) -> int:
+    return -(-number // step) * step

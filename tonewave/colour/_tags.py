@@ -1,0 +1,123 @@
+"""What a frame's numbers mean, with defaults for the tags that are missing."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from tonewave._errors import OptionError
+from tonewave._formats import PixelFormat
+from tonewave.colour._primaries import PRIMARIES, Chromaticities, is_usable
+
+TRANSFERS = ("linear", "pq", "hlg", "srgb", "bt709", "gamma22", "gamma28")
+MATRICES = ("bt709", "bt2020", "bt601", "ycgco", "chroma-derived")
+RANGES = ("limited", "full")
+# Where a chroma sample sits, in luma samples from the first that it covers: across and down.
+CHROMA_OFFSETS = {
+    "left": (0.0, 0.5),
+    "center": (0.5, 0.5),
+    "topleft": (0.0, 0.0),
+    "top": (0.5, 0.0),
+    "bottomleft": (0.0, 1.0),
+    "bottom": (0.5, 1.0),
+}
+
+# FFmpeg's names, and other spellings in common use.
+_TRANSFER_ALIASES = {
+    "smpte2084": "pq",
+    "st2084": "pq",
+    "arib-std-b67": "hlg",
+    "iec61966-2-1": "srgb",
+    "bt470m": "gamma22",
+    "bt470bg": "gamma28",
+} | dict.fromkeys(["sdr", "bt1886", "bt601", "smpte170m", "bt2020-10", "bt2020-12"], "bt709")
+_PRIMARIES_ALIASES = {
+    "srgb": "bt709",
+    "smpte431": "dci-p3",
+    "smpte428": "xyz",
+    "bt470bg": "bt601-625",
+    "smpte170m": "bt601-525",
+    "smpte240m": "bt601-525",
+    "acescg": "aces-ap1",
+} | dict.fromkeys(["smpte432", "display-p3", "p3-d65", "p3d65"], "p3")
+_MATRIX_ALIASES = {
+    "bt2020nc": "bt2020",
+    "bt2020-ncl": "bt2020",
+    "bt470bg": "bt601",
+    "smpte170m": "bt601",
+    "chroma-derived-nc": "chroma-derived",
+}
+_RANGE_ALIASES = {"tv": "limited", "mpeg": "limited", "pc": "full", "jpeg": "full"}
+
+
+@dataclass(frozen=True)
+class Colour:
+    """A frame's colour tags. `matrix` and `chroma_location` matter for YUV alone."""
+
+    transfer: str
+    primaries: str | Chromaticities
+    matrix: str
+    range: str
+    chroma_location: str
+
+
+def is_graded(colour: Colour) -> bool:
+    return colour.transfer in {"pq", "hlg"}
+
+
+def is_sdr(colour: Colour) -> bool:
+    return colour.transfer not in {"pq", "hlg", "linear"}
+
+
+def resolve_tags(
+    layout: PixelFormat,
+    transfer: str | None,
+    primaries: str | Sequence[float] | None,
+    matrix: str | None,
+    range: str | None,
+    chroma_location: str | None,
+) -> Colour:
+    """Checked tags. Floats are linear, deep integers PQ and 8-bit ones SDR, unless told."""
+    usual = {0: "linear", 8: "bt709" if layout.is_yuv else "srgb"}.get(layout.depth, "pq")
+    transfer = transfer_name(transfer or usual)
+    graded = transfer in {"pq", "hlg"}
+    if primaries is None:
+        primaries = "bt2020" if graded else "bt709"
+    gamut = primaries_value(primaries)
+    wide = gamut == "bt2020" or (graded and gamut != "bt709")
+    usual_range = "limited" if layout.is_yuv else "full"
+    return Colour(
+        transfer,
+        gamut,
+        _name("matrix", matrix or ("bt2020" if wide else "bt709"), MATRICES, _MATRIX_ALIASES),
+        _name("range", range or usual_range, RANGES, _RANGE_ALIASES),
+        _name("chroma_location", chroma_location or "left", CHROMA_OFFSETS, {"centre": "center"}),
+    )
+
+
+def transfer_name(transfer: str) -> str:
+    return _name("transfer", transfer, TRANSFERS, _TRANSFER_ALIASES)
+
+
+def primaries_value(primaries: str | Sequence[float]) -> str | Chromaticities:
+    """A known name, or eight chromaticities, which may come as comma-separated text."""
+    if isinstance(primaries, str) and "," not in primaries:
+        return _name("primaries", primaries, PRIMARIES, _PRIMARIES_ALIASES)
+    try:
+        numbers = tuple(
+            map(float, primaries.split(",") if isinstance(primaries, str) else primaries)
+        )
+    except (TypeError, ValueError):
+        numbers = ()
+    if not is_usable(numbers):
+        raise OptionError("primaries should be the x and y of red, green, blue and white")
+    for name, known in PRIMARIES.items():
+        if all(abs(a - b) < 2e-4 for a, b in zip(numbers, known, strict=True)):
+            return name
+    return numbers
+
+
+def _name(tag: str, value: str, names: Collection[str], aliases: Mapping[str, str]) -> str:
+    name = str(value).strip().lower().replace("_", "-")
+    name = aliases.get(name, name)
+    if name not in names:
+        raise OptionError(f"unknown {tag} {repr(value)[:40]}; use one of {', '.join(names)}")
+    return name

@@ -1,0 +1,15 @@
+"""The default: one of three methods, by what the input already is."""
+
+from tonewave._options import Options
+from tonewave.colour import Colour
+from tonewave.colour._tags import is_graded, is_sdr
+from tonewave.operators._graded import Graded
+from tonewave.operators._operator import Operator
+from tonewave.operators._plain import Unchanged
+from tonewave.operators._scene import Scene
+
+
+def create(options: Options, colour: Colour) -> Operator:
+    if is_graded(colour):
+        return Graded(options, colour)
+    return Unchanged(options, colour) if is_sdr(colour) else Scene(options, colour)

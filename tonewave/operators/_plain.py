@@ -1,0 +1,63 @@
+"""No tone mapping: for input that is SDR already, and for showing what mapping is for."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tonewave._curve import Curve
+from tonewave._histogram import Histogram
+from tonewave.backends._arguments import Tone, ToneMode
+from tonewave.backends._picture import Picture
+from tonewave.colour._transfers import srgb_from_light
+from tonewave.operators._operator import (
+    FEW_VOTES,
+    KNOT_OFFSETS,
+    MID_GREY,
+    Blend,
+    Estimate,
+    LightCurve,
+    Values,
+    ready,
+)
+
+_IDENTITY = Curve.through(KNOT_OFFSETS, [0, *np.exp2(KNOT_OFFSETS[1:])])
+
+
+def unmapped(picture: Picture) -> Tone:
+    """Light as it is, up to white."""
+    return Tone(curve=picture.workspace.table("curve0", _IDENTITY), mode=ToneMode.LIGHT)
+
+
+class Unchanged(LightCurve):
+    """Gamut conversion alone. The estimate is a gain in stops, which is zero."""
+
+    method = "sdr"
+    shape = (1, 0)
+    samples = FEW_VOTES
+    fade = 0.0
+    dithers_8_bit = False  # 8-bit input comes back as it was
+
+    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
+        return ready(0.0)
+
+    def light(self, estimate: Estimate, levels: Values) -> Values:
+        return np.exp2(np.minimum(levels + estimate.numbers[0], 0))
+
+    def knots(self, estimate: Estimate) -> Values:
+        return KNOT_OFFSETS - estimate.numbers[0]
+
+
+class Clipped(Unchanged):
+    """Each channel clipped on its own. Linear input is first exposed for mid grey."""
+
+    method = "clipped"
+
+    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
+        linear = self.colour.transfer == "linear"
+        return ready(math.log2(MID_GREY) - histogram.mean() if linear else 0.0)
+
+    def tone(self, blend: Blend, picture: Picture, rate: float) -> Tone:
+        levels, light = self.curve(blend.estimate).knots
+        table = picture.workspace.table("curve0", Curve.through(levels, srgb_from_light(light)))
+        return Tone(curve=table, mode=ToneMode.CODES, colour_mix=1, colour_exponent=1)

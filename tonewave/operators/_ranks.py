@@ -1,0 +1,76 @@
+"""From cluster centres to a curve of display codes."""
+
+import numpy as np
+
+from tonewave._curve import Curve
+from tonewave._histogram import Histogram
+from tonewave.operators._operator import MID_CODE, Values
+
+_NATURAL_SLOPE = 40 / 255  # a stop, near mid grey, of a picture shown unchanged
+_DARK_SURFACE = 0.3  # the least code of a lowest level that fills the picture
+
+
+def rank_curve(
+    centres: Values,
+    steps: Values,
+    histogram: Histogram,
+    max_slope: float | None,
+    restraint: Values | float = 1.0,
+) -> Curve:
+    """Codes that rise by `steps`, which sum to 1, from each centre to the next.
+
+    `max_slope` is in codes a stop; what it saves goes to put the mean near mid grey, and then to
+    the gaps between clusters. Ranks among a few levels
+    say little (a wall with one lamp on it would be black), so the fewer there are, the closer the
+    curve comes to a plain exposure. `restraint` scales the slope limit, gap by gap.
+    """
+    if max_slope is None and centres.size > 1:
+        return Curve.through(centres, np.append(0, steps.cumsum()))
+    steepest, trust, gaps = (
+        (max_slope or 255) / 255,
+        histogram.fullness**2,
+        np.diff(centres) * restraint,
+    )
+    natural = min(_NATURAL_SLOPE, steepest)
+    limits = gaps * (natural + (steepest - natural) * trust)
+    steps = np.minimum(steps, limits)
+    rises = np.append(0, steps.cumsum())
+    rises -= histogram.average(np.interp(histogram.levels, centres, rises))
+    # Stray pixels get none of what is spare, or they would decide how much the rest get.
+    within = np.diff(centres.clip(*histogram.extremes(0.001))) / np.diff(centres).clip(1e-9)
+    spare = np.append(0, ((limits - steps) * within).cumsum())
+    spare -= histogram.average(np.interp(histogram.levels, centres, spare))
+
+    fitting = min(max(MID_CODE, -rises[0]), 1 - rises[-1])
+    mean = MID_CODE + (fitting - MID_CODE) * trust
+    below = _fitted(-rises.clip(None, 0), -spare.clip(None, 0), mean)
+    codes = (mean - below + _fitted(rises.clip(0), spare.clip(0), 1 - mean)).clip(0, 1)
+
+    # The lowest level is black only if little is at it. A whole surface there is dark grey.
+    floor = _DARK_SURFACE * float(np.mean(histogram.profile < centres[0] + 0.05))
+    if codes[0] < floor:
+        codes += (floor - codes[0]) * (1 - codes) / (1 - codes[0])
+
+    # Carry on to black and white, so that the weaker channels of a flat colour still have codes.
+    black, white = centres[0] - codes[0] / natural, centres[-1] + (1 - codes[-1]) / natural
+    return Curve.through([black - 1e-3, *centres, white + 1e-3], [0, *codes, 1])
+
+
+def _fitted(rises: Values, spare: Values, room: float) -> Values:
+    """One side of the mean: shrunk to fit its room, or grown into it by what is spare."""
+    if rises.max() > room:
+        return rises * (room / float(rises.max()))
+    return rises + spare * min(1, (room - float(rises.max())) / max(float(spare.max()), 1e-9))
+
+
+def even_steps(centres: Values) -> Values:
+    return np.full(centres.size - 1, 1 / max(centres.size - 1, 1))
+
+
+def black_below(curve: Curve, floor: float) -> Curve:
+    """The curve, held at zero for light too dim to vote, so that bars stay black."""
+    level = float(np.log2(floor))
+    if curve.levels[0] >= level:
+        return curve
+    kept = curve.knots[:, curve.levels > level]
+    return Curve(np.column_stack([[level, 0], kept]).astype(np.float32))

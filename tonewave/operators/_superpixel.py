@@ -1,0 +1,110 @@
+"""Drago's curve, with each SLIC superpixel adapting partly to its own mean."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tonewave._curve import Curve
+from tonewave._histogram import Histogram
+from tonewave.backends._arguments import CellArguments, Grid, SlicArguments, Tone, ToneMode
+from tonewave.backends._picture import Picture
+from tonewave.backends._workspace import Workspace
+from tonewave.operators._drago import Drago
+from tonewave.operators._operator import Blend, Estimate, Memory, ready
+
+_CELLS = 192  # along the longer side of the reduced copy
+_SPACING = 12  # cells between centres: about 150 superpixels
+_COMPACTNESS = 20.0
+_SOFTNESS = 0.6  # lower shows the superpixels' edges; higher blurs across the picture's own
+_FIRST_PASSES = 6  # later frames start from the last one's centres, and take one pass
+_CENTRE_PLANES = 7  # SlicPlane in slic.h
+
+
+class Superpixel(Drago):
+    """The estimate is Drago's, and how full the frame is: stars on black make no regions."""
+
+    method = "superpixel"
+    shape = (3, 0)
+    local = True
+
+    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
+        fullness = min(histogram.coverage / 0.4, 1) ** 2
+        return ready(*super().estimate(histogram, picture)().numbers, fullness)
+
+    def begin_scene(self, memory: Memory) -> None:
+        self._stored = memory
+        self._centres: Grid | None = None
+        self._margins = (0, 0)
+
+    def remember(self, workspace: Workspace) -> Memory:
+        if self._centres is None:
+            return self._stored
+        centres = workspace.read("centres", self._centres).ravel()
+        return {"centres": centres, "margins": np.array(self._margins, np.float32)}
+
+    def tone(self, blend: Blend, picture: Picture, rate: float) -> Tone:
+        workspace, (mean, white, fullness) = picture.workspace, blend.estimate.numbers
+        cell = picture.cell_for(_CELLS)
+        reduced = picture.reduce("reduced", cell, 6, mean, exposed=True)
+        global_curve = workspace.table("global", self.curve(blend.estimate))
+        lab = CellArguments(reduced, workspace.like("lab", reduced, 5), global_curve, mean)
+        cells = workspace.run("lab_cells", lab)
+
+        passes = 1
+        if self._centres is None:
+            self._centres, passes = self._seed(workspace, cells)
+        slic = SlicArguments(
+            cells=cells,
+            centres=self._centres,
+            output=workspace.like("labels", cells, 1),
+            left=self._margins[0],
+            top=self._margins[1],
+            spacing_x=(cells.width - 2 * self._margins[0]) / self._centres.width,
+            spacing_y=(cells.height - 2 * self._margins[1]) / self._centres.height,
+            compactness=_COMPACTNESS,
+            anchor=mean,
+            rate=rate if passes == 1 else 1,
+            adaptation=self.options.local_adaptation * fullness,
+            softness=_SOFTNESS,
+        )
+        for _ in range(passes):
+            workspace.run("slic_assign", slic)
+            workspace.engine.launch("slic_update", slic, self._centres.width, self._centres.height)
+        slic.output = workspace.like("adaptation", cells, 5)
+        adaptation = workspace.guided_map(workspace.run("slic_blend", slic), 1.5, 0.05)
+
+        levels = self.knots(blend.estimate)
+        factors = Curve.through(levels, [0, *self.base_factor(levels[1:] - white)])
+        return Tone(
+            curve=workspace.table("curve0", factors),
+            map=adaptation,
+            mode=ToneMode.ADAPTATION,
+            cells_per_pixel=1 / cell,
+            anchor=mean,
+            peak=white - mean,
+            fade=self.fade,
+        )
+
+    def _seed(self, workspace: Workspace, cells: Grid) -> tuple[Grid, int]:
+        """The stored centres if they fit, else empty ones; and the passes that they need."""
+        margins, stored = self._stored.get("margins"), self._stored.get("centres")
+        if margins is None or margins.size != 2:
+            votes = workspace.read("lab", cells)[0] > 0
+            margins = np.array([_bar(votes.any(axis=0)), _bar(votes.any(axis=1))])
+        sides = np.array([cells.width, cells.height])
+        self._margins = tuple(margins.clip(0, (sides - 1) // 2).astype(int).tolist())
+        inside = sides - 2 * np.array(self._margins)
+        columns, rows = np.maximum(np.rint(inside / _SPACING), 1).astype(int)
+        centres = np.zeros((_CENTRE_PLANES, rows, columns), np.float32)
+        if stored is not None and stored.size == centres.size:
+            return workspace.write("centres", stored.reshape(centres.shape)), 1
+        return workspace.write("centres", centres), _FIRST_PASSES
+
+
+def _bar(voting: NDArray[np.bool_]) -> int:
+    """The width of matching black bars at both ends. The lattice is laid out between them."""
+    return min(int(voting.argmax()), int(voting[::-1].argmax()), voting.size // 4)
+
+
+create = Superpixel

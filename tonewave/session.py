@@ -1,0 +1,286 @@
+"""The pipeline: measure, decide, render."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+
+from tonewave._arrays import Array, as_array, is_on_gpu, to_host
+from tonewave._errors import InputError, OptionError, TonewaveError
+from tonewave._formats import FORMATS, OUTPUT_FORMATS
+from tonewave._options import Options
+from tonewave._report import Report
+from tonewave.backends import open_engine
+from tonewave.backends._picture import Picture
+from tonewave.backends._source import Reading
+from tonewave.backends._workspace import Workspace
+from tonewave.colour import Colour
+from tonewave.frames import Frame, output_frame
+from tonewave.operators import create_operator
+from tonewave.operators._operator import Operator
+from tonewave.operators._plain import Clipped, unmapped
+from tonewave.temporal._state import VERSION, State, capture_scene
+from tonewave.temporal._timeline import Measured, Timeline, look_ahead
+
+__all__ = ["Session", "tonemap"]
+
+_LONGEST_STEP = 1.0  # seconds; a longer gap between frames is a pause, not time to adapt in
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """A run of frames of one size, format and colour."""
+
+    kind: tuple[object, ...]
+    timeline: Timeline
+    reading: Reading
+    output_format: str
+    dither: bool
+
+    @property
+    def setting(self) -> str:
+        width, height, _, colour = self.kind
+        assert isinstance(colour, Colour)
+        method, mode = self.timeline.operator.method, self.timeline.mode
+        return f"{method} {mode} {width}x{height} {colour.transfer} {colour.primaries}"
+
+
+class Session:
+    """Maps the frames of one video, in order, and keeps them steady.
+
+    Options come as an `Options`, as keywords, or both. One thread may use a session at a time.
+    """
+
+    def __init__(
+        self,
+        options: Options | None = None,
+        *,
+        fps: float = 30,
+        output_format: str | None = None,
+        state: bytes | None = None,
+        **overrides: Any,
+    ) -> None:
+        self._options = resolve_options(options, overrides)
+        if not _is_rate(fps):
+            raise OptionError(f"option 'fps' should be above zero (got {repr(fps)[:40]})")
+        if output_format not in (None, *OUTPUT_FORMATS):
+            formats = ", ".join(OUTPUT_FORMATS)
+            raise OptionError(f"unknown output format {repr(output_format)[:40]}; use {formats}")
+        self._period, self._output_format = 1 / float(fps), output_format
+        self._mode = self._options.temporal or "live"
+        self._stored = None if state is None else State.load(state)
+        self._frames = self._stored.frames if self._stored else 0
+        self._time = self._stored.time if self._stored else None
+        self._workspace = Workspace(open_engine(self._options.backend))
+        self._stretch: _Stretch | None = None
+        self._waiting: list[Measured] = []
+        self._finished: list[Frame] = []  # kept through an error, for the next call to return
+        self._report: Report | None = None
+        self._closed = False
+
+    @property
+    def options(self) -> Options:
+        return self._options
+
+    @property
+    def backend(self) -> str:
+        """The backend in use: "cpu" or "cuda"."""
+        return self._workspace.engine.name
+
+    @property
+    def delay(self) -> int:
+        """How many frames the output trails the input by."""
+        ahead = look_ahead(self._mode, self._options.keyframe_interval)
+        return ahead + 1 if ahead else 0
+
+    @property
+    def frames(self) -> int:
+        """How many frames have been returned."""
+        return self._frames
+
+    @property
+    def report(self) -> Report | None:
+        """The report on the last frame returned."""
+        return self._report
+
+    def push(self, frame: Frame) -> list[Frame]:
+        """Take a frame, and return those that are now finished.
+
+        A frame of another size or colour finishes all before it, and starts afresh.
+        """
+        self._check_open()
+        if not isinstance(frame, Frame):
+            raise InputError(f"expected a tonewave.Frame, not {type(frame).__name__}")
+        stretch = self._stretch
+        if stretch is None or stretch.kind != _kind_of(frame):
+            self._finish_waiting()
+            stretch = self._stretch = self._begin_stretch(frame)
+        # The oldest frame does not depend on the new one, so a GPU works on both at once.
+        fetch = self._start_oldest(stretch) if 0 < self.delay <= len(self._waiting) else None
+        try:
+            self._measure(stretch, frame)
+        finally:
+            if fetch:
+                self._finished.append(fetch())
+        if not self.delay:
+            self._finish_waiting()
+        return self._hand_over()
+
+    def flush(self) -> list[Frame]:
+        """Finish the frames that are held for look-ahead. The session can carry on."""
+        self._finish_waiting()
+        return self._hand_over()
+
+    def state(self) -> bytes:
+        """What `Session(state=...)` needs to carry on after the last frame returned."""
+        self._check_open()
+        scene = self._stored.scene if self._stored else None
+        if self._stretch:
+            scene = capture_scene(self._stretch.timeline, self._stretch.setting, self._workspace)
+        return State(version=VERSION, frames=self._frames, time=self._time, scene=scene).dump()
+
+    def close(self) -> None:
+        """Give back the session's memory, dropping any frames that it holds."""
+        if not self._closed:
+            self._closed = True
+            self._waiting.clear()
+            self._finished.clear()
+            self._workspace.engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _create_operator(self, colour: Colour) -> Operator:
+        return create_operator(self._options, colour)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise TonewaveError("the session is closed")
+
+    def _finish_waiting(self) -> None:
+        while self._stretch and self._waiting:
+            self._finished.append(self._start_oldest(self._stretch)())
+
+    def _hand_over(self) -> list[Frame]:
+        finished, self._finished = self._finished, []
+        return finished
+
+    def _begin_stretch(self, frame: Frame) -> _Stretch:
+        options, layout = self._options, FORMATS[frame.format]
+        operator = self._create_operator(frame.colour)
+        stretch = _Stretch(
+            kind=_kind_of(frame),
+            timeline=Timeline(operator, self._mode),
+            reading=operator.reading,
+            output_format=self._output_format or ("yuv420p" if layout.is_yuv else "rgb24"),
+            dither=options.dither and (layout.depth != 8 or operator.dithers_8_bit),
+        )
+        stored, self._stored = self._stored, None
+        if stored:
+            stored.resume(stretch.timeline, stretch.setting)
+        return stretch
+
+    def _measure(self, stretch: _Stretch, frame: Frame) -> None:
+        began = perf_counter()
+        picture = Picture(frame, self._workspace, stretch.reading, hold=self.delay > 0)
+        histogram = picture.measure(stretch.timeline.operator.samples)
+        outline, cut = stretch.timeline.outline(histogram, self._waiting)
+        self._waiting.append(Measured(picture, histogram, outline, cut, perf_counter() - began))
+
+    def _start_oldest(self, stretch: _Stretch) -> Callable[[], Frame]:
+        """Decide on the oldest waiting frame and start rendering it. The result fetches it."""
+        began, operator = perf_counter(), stretch.timeline.operator
+        in_view, self._waiting = self._waiting, self._waiting[1:]
+        oldest, picture = in_view[0], in_view[0].picture
+        decision = stretch.timeline.decide(in_view, self._seconds_until(picture.time))
+        blend = decision.blend
+        tone = operator.tone(blend, picture, decision.rate) if blend else unmapped(picture)
+        decided = perf_counter()
+        pixels = picture.render(tone, stretch.output_format, dither=stretch.dither)
+        launching = perf_counter() - decided
+
+        def fetch() -> Frame:
+            resumed = perf_counter()
+            data = pixels()
+            picture.release()
+            rendering = launching + perf_counter() - resumed
+            self._report = Report(
+                index=self._frames,
+                operator=self._options.operator,
+                method=operator.method,
+                cut=oldest.cut,
+                keyframe=decision.keyframe,
+                timings={"measure": oldest.seconds, "decide": decided - began, "render": rendering},
+                _votes=oldest.histogram,
+                _mapper=operator,
+                _blend=blend,
+            )
+            self._frames += 1
+            size = picture.width, picture.height
+            return output_frame(data, stretch.output_format, size, picture.time, self._report)
+
+        return fetch
+
+    def _seconds_until(self, time: float | None) -> float:
+        time = float(time) if time is not None and math.isfinite(time) else None
+        before, self._time = self._time, time
+        if before is None or time is None or time <= before:
+            return min(self._period, _LONGEST_STEP)
+        return min(time - before, _LONGEST_STEP)
+
+
+class ClippingSession(Session):
+    """A plain clipped exposure, to compare an operator with."""
+
+    def _create_operator(self, colour: Colour) -> Operator:
+        return Clipped(self.options, colour)
+
+
+def tonemap(
+    rgb: Any,
+    options: Options | None = None,
+    *,
+    transfer: str | None = None,
+    primaries: str | Sequence[float] | None = None,
+    **overrides: Any,
+) -> Array:
+    """Map one HxWx3 array, by default of linear BT.709 floats, to 8-bit sRGB.
+
+    A fourth channel is straight alpha: it is kept, and transparent pixels do not vote.
+    A CuPy array gives a CuPy array on the CUDA backend.
+    """
+    array, alpha = as_array(rgb), None
+    if array.ndim == 3 and array.shape[2] == 4:
+        opaque = 1 if array.dtype.kind == "f" else 2 ** (8 * array.dtype.itemsize) - 1
+        alpha = (np.nan_to_num(array[..., 3] / opaque).clip(0, 1) * 255 + 0.5).astype(np.uint8)
+        array = array[..., :3]
+    frame = Frame.from_array(array, transfer=transfer, primaries=primaries, alpha=alpha)
+    with Session(resolve_options(options, overrides), temporal="off") as session:
+        mapped = session.push(frame)[0].to_array()
+    if alpha is None:
+        return mapped
+    alpha = alpha if is_on_gpu(mapped) else to_host(alpha)
+    return np.concatenate([mapped, alpha[..., None]], axis=2)
+
+
+def resolve_options(options: Options | None, overrides: dict[str, Any]) -> Options:
+    if options is None:
+        return Options.parse(overrides)
+    if not isinstance(options, Options):
+        raise OptionError(f"options should be a tonewave.Options, not {type(options).__name__}")
+    return options.replace(**overrides)
+
+
+def _kind_of(frame: Frame) -> tuple[object, ...]:
+    return frame.width, frame.height, frame.format, frame.colour
+
+
+def _is_rate(fps: Any) -> bool:
+    return isinstance(fps, Real) and fps < 1e9 and not fps <= 0
