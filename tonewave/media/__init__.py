@@ -1,0 +1,62 @@
+"""Files in and out. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tonewave.media._files import FileResult, map_file, probe
+    from tonewave.media._sample import write_sample
+    from tonewave.media._stills.mapping import MappedStill, map_still
+    from tonewave.media._stills.output import StillOutput
+    from tonewave.media._stills.reading import Still, read_still
+    from tonewave.media._video.output import Progress, VideoOutput, VideoResult
+    from tonewave.media._video.reader import VideoReader
+    from tonewave.media._video.transcode import map_video
+    from tonewave.media._video.writer import VideoWriter
+
+__all__ = [
+    "FileResult",
+    "MappedStill",
+    "Progress",
+    "Still",
+    "StillOutput",
+    "VideoOutput",
+    "VideoReader",
+    "VideoResult",
+    "VideoWriter",
+    "map_file",
+    "map_still",
+    "map_video",
+    "probe",
+    "read_still",
+    "write_sample",
+]
+
+# Loaded on first use, so that stills do not wait for the video codecs, nor the reverse.
+_MODULE_OF = {
+    "FileResult": "_files",
+    "MappedStill": "_stills.mapping",
+    "Progress": "_video.output",
+    "Still": "_stills.reading",
+    "StillOutput": "_stills.output",
+    "VideoOutput": "_video.output",
+    "VideoReader": "_video.reader",
+    "VideoResult": "_video.output",
+    "VideoWriter": "_video.writer",
+    "map_file": "_files",
+    "map_still": "_stills.mapping",
+    "map_video": "_video.transcode",
+    "probe": "_files",
+    "read_still": "_stills.reading",
+    "write_sample": "_sample",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'tonewave.media' has no attribute {name!r}")
+        return getattr(import_module(f"tonewave.media.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

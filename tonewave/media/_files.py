@@ -1,0 +1,219 @@
+"""Any file, still or video, told apart by its content. Only the codecs it needs are loaded."""
+
+import os
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from tonewave._errors import OptionError
+from tonewave._options import Options
+from tonewave.media._atomic import atomic_output
+from tonewave.media._sniff import HEAD_SIZE, sniff
+from tonewave.media._stills.output import StillOutput
+from tonewave.media._video.framing import recognise
+from tonewave.media._video.output import MAX_VIDEO_PIXELS, Progress, VideoOutput
+from tonewave.media._video.paths import refuse_overwriting, sequence_files
+from tonewave.media._video.sink import Writable, write_all
+from tonewave.media._video.source import PathName, Readable, Source
+
+if TYPE_CHECKING:
+    from tonewave.media._stills.reading import Still
+
+Kind = Literal["still", "video"]
+Output = TypeVar("Output", StillOutput, VideoOutput)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileResult:
+    """What was written. `notes` say what was assumed, converted or left out."""
+
+    kind: Kind
+    width: int
+    height: int
+    frames: int
+    method: str
+    media_type: str
+    notes: tuple[str, ...]
+
+
+def map_file(
+    source: PathName | Readable,
+    destination: PathName | Writable,
+    options: Options | None = None,
+    *,
+    output: StillOutput | VideoOutput | Mapping[str, Any] | None = None,
+    transfer: str | None = None,
+    primaries: str | Sequence[float] | None = None,
+    matrix: str | None = None,
+    range: str | None = None,
+    fps: float | None = None,
+    max_pixels: int | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> FileResult:
+    """Tone-map a still or a video. The arguments are those of `map_video`.
+
+    `output` may mix the fields of StillOutput and VideoOutput; those for the other kind are
+    ignored, so one value serves a whole folder. The format follows the destination's extension.
+    """
+    fields = _output_fields(output)
+    with ExitStack() as stack:
+        kind, opened = _open(source, stack)
+        if kind == "video":
+            from tonewave.media._video.transcode import map_video
+
+            if isinstance(opened, Source):
+                recognise(opened)  # What is not media is the fault, not its output's extension.
+            video = map_video(
+                opened,
+                destination,
+                options,
+                output=_pick(VideoOutput, fields),
+                transfer=transfer,
+                primaries=primaries,
+                matrix=matrix,
+                range=range,
+                fps=fps,
+                max_pixels=max_pixels or MAX_VIDEO_PIXELS,
+                progress=progress,
+            )
+            return _result(kind, video, frames=video.frames, method=video.method)
+
+        from tonewave.media._stills.mapping import map_still
+
+        refuse_overwriting([opened], destination)
+        still_output = _still_output(fields, destination)
+        # The still is unnamed, so that its pixels are freed before encoding.
+        mapped = map_still(
+            _read_still(opened, transfer, primaries, max_pixels), options, output=still_output
+        )
+    if isinstance(destination, str | os.PathLike):
+        with atomic_output(destination) as temporary:
+            temporary.write_bytes(mapped.data)
+    else:
+        write_all(destination, mapped.data)
+    return _result(kind, mapped, frames=1, method=mapped.report.method)
+
+
+def probe(
+    source: PathName | Readable,
+    options: Options | None = None,
+    *,
+    transfer: str | None = None,
+    primaries: str | Sequence[float] | None = None,
+    matrix: str | None = None,
+    range: str | None = None,
+    max_pixels: int | None = None,
+) -> dict[str, Any]:
+    """What a file is and how it would be treated, fit for JSON. Only one frame is decoded.
+
+    A file that `map_file` would refuse at its start raises the same error here.
+    """
+    from tonewave.session import Session
+
+    with ExitStack() as stack:
+        kind, opened = _open(source, stack)
+        if kind == "still":
+            still = _read_still(opened, transfer, primaries, max_pixels)
+            frame, notes, facts = still.frame, list(still.notes), {"format": still.format}
+        else:
+            from tonewave.media._video.clip import ReadSettings
+            from tonewave.media._video.describe import describe
+            from tonewave.media._video.reader import Decoding
+            from tonewave.media._video.tags import Overrides
+
+            overrides = Overrides(transfer, primaries, matrix, range)
+            settings = ReadSettings(overrides, max_pixels or MAX_VIDEO_PIXELS, use_gpu=False)
+            decoding = stack.enter_context(closing(Decoding(opened, settings)))
+            frame, notes, facts = decoding.first.frame, decoding.clip.notes, describe(decoding)
+    with Session(options, temporal="off") as session:
+        (mapped,) = session.push(frame)
+    assert mapped.report
+    gamut = frame.colour.primaries
+    return {
+        "kind": kind,
+        "format": facts["format"],
+        "width": frame.width,
+        "height": frame.height,
+        "pixel_format": frame.format,
+        "transfer": frame.colour.transfer,
+        "primaries": gamut if isinstance(gamut, str) else list(gamut),
+        **facts,
+        "operator": mapped.report.operator,
+        "method": mapped.report.method,
+        "notes": notes,
+    }
+
+
+def media_kind(source: PathName) -> Kind:
+    """Whatever is not a still is taken for video, whose reader says what is wrong with it."""
+    with ExitStack() as stack:
+        return _open(source, stack)[0]
+
+
+def _open(source: PathName | Readable, stack: ExitStack) -> tuple[Kind, PathName | Source]:
+    """An input is opened once, because a pipe cannot be read twice."""
+    if isinstance(source, str | os.PathLike) and sequence_files(source):
+        return "video", source
+    opened = stack.enter_context(closing(Source(source)))
+    return "still" if sniff(opened.peek(HEAD_SIZE)) else "video", opened
+
+
+def _read_still(
+    source: PathName | Source,
+    transfer: str | None,
+    primaries: str | Sequence[float] | None,
+    max_pixels: int | None,
+) -> "Still":
+    from tonewave.media._stills.reading import MAX_PIXELS, read_still
+
+    assert isinstance(source, Source)
+    whole = source.path if source.seekable and source.path else _all_bytes(source)
+    limit = max_pixels or MAX_PIXELS
+    return read_still(whole, transfer=transfer, primaries=primaries, max_pixels=limit)
+
+
+def _all_bytes(source: Source) -> bytes:
+    whole = BytesIO()
+    shutil.copyfileobj(source, whole)
+    return whole.getvalue()
+
+
+def _output_fields(output: StillOutput | VideoOutput | Mapping[str, Any] | None) -> dict[str, Any]:
+    if isinstance(output, StillOutput | VideoOutput):
+        return output.model_dump(exclude_unset=True)
+    for name in output or {}:
+        if name not in StillOutput.model_fields | VideoOutput.model_fields:
+            raise OptionError(f"unknown option {str(name)[:40]!r}")
+    return {name: value for name, value in (output or {}).items() if value is not None}
+
+
+def _pick(model: type[Output], fields: Mapping[str, Any]) -> Output:
+    return model.parse({name: fields[name] for name in model.model_fields if name in fields})
+
+
+def _still_output(fields: Mapping[str, Any], destination: PathName | Writable) -> StillOutput:
+    suffix = Path(destination).suffix if isinstance(destination, str | os.PathLike) else ""
+    if suffix and "format" not in fields:
+        try:
+            fields = {**fields, "format": StillOutput.parse({"format": suffix}).format}
+        except OptionError:
+            raise OptionError(
+                f"a still cannot be written as {suffix[:20]!r}; use .png, .jpg, .webp or .avif"
+            ) from None
+    return _pick(StillOutput, fields)
+
+
+def _result(kind: Kind, written: Any, *, frames: int, method: str) -> FileResult:
+    return FileResult(
+        kind=kind,
+        width=written.width,
+        height=written.height,
+        frames=frames,
+        method=method,
+        media_type=written.media_type,
+        notes=written.notes,
+    )

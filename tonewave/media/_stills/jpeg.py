@@ -1,0 +1,64 @@
+"""JPEG, through Pillow, which unlike libjpeg alone refuses a truncated file."""
+
+from typing import BinaryIO
+
+import numpy as np
+from PIL import Image, JpegImagePlugin
+
+from tonewave.media._stills.exif import orientation_of
+from tonewave.media._stills.icc import convert_to_srgb
+from tonewave.media._stills.picture import (
+    Header,
+    Picture,
+    Samples,
+    Tags,
+    full_scale,
+    read_whole,
+    strips,
+)
+
+# The namespaces of ISO 21496-1, of Adobe and Ultra HDR, and of Apple (two).
+_GAIN_MAP_MARKS = (
+    b"urn:iso:std:iso:ts:21496",
+    b"ns.adobe.com/hdr-gain-map",
+    b"ns.apple.com/HDRGainMap",
+    b"aux:hdrgainmap",
+)
+
+
+def read_header(file: BinaryIO) -> Header:
+    # Not Image.open, which has a pixel limit of its own.
+    image = JpegImagePlugin.JpegImageFile(file)
+
+    def decode() -> Picture:
+        samples, icc = to_samples(image), image.info.get("icc_profile")
+        is_cmyk = image.mode == "CMYK"
+        picture = cmyk_picture(samples, icc) if is_cmyk else Picture(colour=samples, icc=icc)
+        picture.exif = image.info.get("exif")
+        picture.orientation = orientation_of(picture.exif)
+        # Apple marks only the second image, so the first one's segments are not enough.
+        data = read_whole(file)
+        picture.has_gain_map = any(mark in data for mark in _GAIN_MAP_MARKS)
+        return picture
+
+    return Header(image.width, image.height, decode)
+
+
+def to_samples(image: Image.Image) -> Samples:
+    """A writable copy. In one piece, Pillow would make two more on the way."""
+    width, height = image.size
+    channels = len(image.getbands())
+    samples = np.empty((height, width, channels)[: 2 + (channels > 1)], np.uint8)
+    for rows in strips(height, width):
+        samples[rows] = np.asarray(image.crop((0, rows.start, width, rows.stop)))
+    return samples
+
+
+def cmyk_picture(inks: Samples, icc: bytes | None) -> Picture:
+    if icc and icc[16:20] == b"CMYK":
+        return Picture(colour=convert_to_srgb(icc, inks), tags=Tags("srgb"))
+    colour, white = np.empty((*inks.shape[:2], 3), inks.dtype), full_scale(inks)
+    for rows in strips(*inks.shape[:2]):
+        colour[rows] = (white - inks[rows, :, :3]) * (1 - inks[rows, :, 3:] / white)
+    notes = ["CMYK without a profile: colours are approximate"]
+    return Picture(colour=colour, tags=Tags("srgb"), notes=notes)

@@ -1,0 +1,101 @@
+"""PNG. libpng decodes the pixels, but does not hand over the chunks that say what they mean."""
+
+import struct
+import zlib
+from contextlib import suppress
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from tonewave._errors import InputError
+from tonewave.colour._primaries import PRIMARIES, is_usable
+from tonewave.media._stills.cicp import tags_from_cicp
+from tonewave.media._stills.exif import orientation_of
+from tonewave.media._stills.picture import (
+    Header,
+    Picture,
+    Samples,
+    Tags,
+    read_exactly,
+    read_whole,
+    split_alpha,
+)
+
+_WANTED = {b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"eXIf", b"tRNS"}
+_CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type
+_LARGEST_PROFILE = 1 << 24
+
+
+def read_header(file: BinaryIO) -> Header:
+    name, width, height, depth, kind = struct.unpack(">12x4sIIBB", read_exactly(file, 26))
+    if name != b"IHDR" or kind not in _CHANNELS:
+        raise InputError("it has no valid header chunk")
+
+    def decode() -> Picture:
+        chunks = _chunks(file)
+        data, shape = read_whole(file), (height, width, _CHANNELS[kind])
+        samples = None
+        if b"tRNS" in chunks:
+            with suppress(ValueError):  # libpng ignores a faulty one, and then wants no alpha.
+                samples = _decode(data, (height, width, _CHANNELS[kind] + 1), depth)
+        colour, alpha = split_alpha(_decode(data, shape, depth) if samples is None else samples)
+        tags, icc = _colour(chunks)
+        exif = chunks.get(b"eXIf")
+        orientation = orientation_of(exif)
+        return Picture(
+            colour=colour, alpha=alpha, tags=tags, icc=icc, exif=exif, orientation=orientation
+        )
+
+    return Header(width, height, decode)
+
+
+def _decode(data: bytes, shape: tuple[int, int, int], depth: int) -> Samples:
+    samples = np.empty(shape if shape[2] > 1 else shape[:2], np.uint16 if depth > 8 else np.uint8)
+    try:
+        imagecodecs.png_decode(data, out=samples)
+    except imagecodecs.PngError:
+        # When libpng fails, imagecodecs keeps its reference to the array for ever.
+        samples.resize(0, refcheck=False)
+        raise
+    return samples
+
+
+def _chunks(file: BinaryIO) -> dict[bytes, bytes]:
+    chunks: dict[bytes, bytes] = {}
+    at = 8
+    while True:
+        file.seek(at)
+        size, name = struct.unpack(">I4s", read_exactly(file, 8))
+        if name == b"IEND":
+            return chunks
+        if name in _WANTED:
+            chunks.setdefault(name, read_exactly(file, size))
+        at += 12 + size
+
+
+def _colour(chunks: dict[bytes, bytes]) -> tuple[Tags, bytes | None]:
+    """In the standard's order of precedence: cICP, iCCP, sRGB, then gAMA with cHRM."""
+    if len(cicp := chunks.get(b"cICP", b"")) == 4:
+        tags = tags_from_cicp(cicp[0], cicp[1], full_range=bool(cicp[3]))
+        if tags.transfer:
+            return tags, None
+    if b"iCCP" in chunks:
+        with suppress(zlib.error):
+            packed = chunks[b"iCCP"].partition(b"\0")[2][1:]
+            return Tags(), zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
+    if b"sRGB" in chunks:
+        return Tags("srgb", "bt709"), None
+    primaries = PRIMARIES["bt709"]
+    if len(chunks.get(b"cHRM", b"")) == 32:
+        white_first = [value / 1e5 for value in struct.unpack(">8I", chunks[b"cHRM"])]
+        if is_usable(stated := (*white_first[2:], *white_first[:2])):
+            primaries = stated
+    encoding_power = int.from_bytes(chunks.get(b"gAMA", b"")[:4]) / 1e5
+    if not 0.1 < encoding_power < 10:
+        return Tags(None, primaries if b"cHRM" in chunks else None), None
+    if abs(encoding_power - 1 / 2.2) < 0.01:  # what most writers put to mean sRGB
+        return Tags("srgb", primaries), None
+    return Tags(), imagecodecs.cms_profile(
+        "rgb", whitepoint=primaries[6:], primaries=primaries[:6], gamma=1 / encoding_power
+    )

@@ -1,0 +1,136 @@
+"""How a video is written, and what is reported. No codecs load, so flags can be built from it."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self, get_args
+
+from pydantic import Field
+
+from tonewave._checked import Checked
+from tonewave._errors import OptionError
+
+if TYPE_CHECKING:
+    from tonewave._report import Report
+
+Container = Literal["mp4", "mov", "mkv", "webm", "mpegts", "fmp4"]
+Codec = Literal["h264", "hevc", "av1", "vp9", "ffv1"]
+Preset = Literal[
+    "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
+]
+
+MAX_VIDEO_PIXELS = 8192 * 4320
+
+# The first of each is the usual one.
+_CODECS: dict[Container, tuple[Codec, ...]] = {
+    "mp4": ("h264", "hevc", "av1", "vp9", "ffv1"),
+    "fmp4": ("h264", "hevc", "av1", "vp9"),
+    "mov": ("h264", "hevc", "ffv1"),
+    "mkv": get_args(Codec),
+    "webm": ("vp9", "av1"),
+    "mpegts": ("h264", "hevc"),
+}
+_EXTENSIONS: dict[Container, tuple[str, ...]] = {
+    "mp4": (".mp4", ".m4v"),
+    "fmp4": (".mp4",),
+    "mov": (".mov",),
+    "mkv": (".mkv",),
+    "webm": (".webm",),
+    "mpegts": (".ts", ".m2ts", ".mts"),
+}
+_MEDIA_TYPES = {
+    "mov": "video/quicktime",
+    "mkv": "video/x-matroska",
+    "webm": "video/webm",
+    "mpegts": "video/mp2t",
+}
+
+
+class VideoOutput(Checked):
+    """The container, codec and size of a mapped video. A bad value is an OptionError."""
+
+    container: Container | None = Field(
+        default=None, description="The file format of a video. Unset: by its extension."
+    )
+    codec: Codec | None = Field(
+        default=None, description="The video codec. Unset: H.264, or VP9 in WebM."
+    )
+    crf: int | None = Field(
+        default=None,
+        ge=0,
+        le=63,
+        description="Lower is better and larger. Unset: 20 for H.264, 22 for HEVC, otherwise 28.",
+    )
+    preset: Preset | None = Field(
+        default=None, description="The encoder's effort: slower is smaller. Unset: veryfast."
+    )
+    max_width: int | None = Field(default=None, ge=1, description="Scale down to fit this width.")
+    max_height: int | None = Field(default=None, ge=1, description="Scale down to fit this height.")
+    keep_location: bool = Field(default=False, description="Keep GPS tags in the output.")
+
+    def resolve(self, destination: object = None, *, live: bool = False) -> Self:
+        """A copy that names a container and a codec, checked to suit each other."""
+        container = self.container or self._usual_container(destination, live)
+        codec = self.codec or _CODECS[container][0]
+        if codec not in _CODECS[container]:
+            homes = ", ".join(name for name, codecs in _CODECS.items() if codec in codecs)
+            raise OptionError(f"option 'codec': {container} cannot hold {codec}; use {homes}")
+        if codec in {"h264", "hevc"} and (self.crf or 0) > 51:
+            raise OptionError(f"option 'crf' should be at most 51 for {codec} (got {self.crf})")
+        return self.model_copy(update={"container": container, "codec": codec})
+
+    @property
+    def media_type(self) -> str:
+        return _MEDIA_TYPES.get(self._usual_container(None, False), "video/mp4")
+
+    @property
+    def extension(self) -> str:
+        return _EXTENSIONS[self._usual_container(None, False)][0]
+
+    def _usual_container(self, destination: object, live: bool) -> Container:
+        if self.container:
+            return self.container
+        if isinstance(destination, str | os.PathLike) and (suffix := Path(destination).suffix):
+            for container, extensions in _EXTENSIONS.items():
+                if suffix.lower() in extensions:
+                    return container
+            raise OptionError(
+                f"a video cannot be written as {suffix[:20]!r}; use .mp4, .mov, .mkv, .webm or .ts"
+            )
+        if self.codec == "ffv1":
+            return "mkv"
+        if live:
+            return "mpegts" if self.codec in {None, *_CODECS["mpegts"]} else "fmp4"
+        # Only Matroska can be sent as it is made with subtitles and chapters intact.
+        return "mp4" if destination is None else "mkv"
+
+
+DEFAULT_OUTPUT = VideoOutput()
+
+
+@dataclass(frozen=True)
+class Progress:
+    frames: int  # mapped so far
+    total: int | None  # an estimate, never less than `frames`
+    time: float  # of the latest frame, in seconds from the first
+    report: "Report"
+
+
+@dataclass(frozen=True, kw_only=True)
+class VideoResult:
+    """What was written. `notes` say what was assumed, converted or left out."""
+
+    frames: int
+    width: int
+    height: int
+    duration: float
+    container: Container
+    codec: Codec
+    encoder: str
+    method: str
+    backend: str
+    notes: tuple[str, ...]
+
+    @property
+    def media_type(self) -> str:
+        return VideoOutput(container=self.container).media_type

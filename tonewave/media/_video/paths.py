@@ -1,0 +1,66 @@
+"""Numbered sequences of files, and the rule that an input is never overwritten."""
+
+import os
+import re
+import stat
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from tonewave import InputError, OutputError
+
+_NUMBER = re.compile(r"%(\d{0,2})d")
+
+
+def sequence_files(source: object) -> list[Path] | None:
+    """The files, in order, of `shot.%04d.exr` or `shot.*.exr`. None if `source` is no pattern."""
+    if not isinstance(source, str | os.PathLike) or os.path.lexists(source):
+        return None
+    pattern = Path(source)
+    expression = _expression(pattern.name)
+    if expression is None:
+        return None
+    try:
+        files = [
+            file
+            for file in pattern.parent.iterdir()
+            if re.fullmatch(expression, file.name, re.DOTALL) and file.is_file()
+        ]
+    except OSError as error:
+        raise InputError(f"cannot read {str(pattern.parent)!r}: {error.strerror}") from error
+    if not files:
+        raise InputError(f"no file matches {str(pattern)!r}")
+    return sorted(files, key=lambda file: (numbers_in(file), file.name))
+
+
+def numbers_in(file: Path) -> list[int]:
+    return [int(digits) for digits in re.findall(r"[0-9]+", file.stem)]
+
+
+def refuse_overwriting(sources: Iterable[Any], destination: Any) -> None:
+    """Paths and open files are compared by identity, so links and redirections are seen through."""
+    target = _identity(destination)
+    if target is not None and any(_identity(source) == target for source in sources):
+        raise OutputError("the output would overwrite the input; give it another name")
+
+
+def _expression(name: str) -> str | None:
+    if number := _NUMBER.search(name):
+        before, after = (
+            re.escape(part.replace("%%", "%"))
+            for part in (name[: number.start()], name[number.end() :])
+        )
+        return rf"{before}[0-9]{{{max(1, int(number[1] or 1))},}}{after}"
+    if "*" not in name and "?" not in name:
+        return None
+    not_hidden = "" if name.startswith(".") else r"(?!\.)"
+    return not_hidden + re.escape(name).replace(r"\*", ".*").replace(r"\?", ".")
+
+
+def _identity(file: Any) -> tuple[int, int] | None:
+    try:
+        is_path = isinstance(file, str | os.PathLike)
+        status = Path(file).stat() if is_path else os.fstat(file.fileno())
+    except (OSError, AttributeError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None

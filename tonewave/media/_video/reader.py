@@ -1,0 +1,136 @@
+"""Decoded frames of any video input, made ahead of their use on a thread of their own."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
+from typing import TYPE_CHECKING, Self
+
+from tonewave.frames import Frame
+from tonewave.media._video.clip import Clip, Part, Picture, ReadSettings
+from tonewave.media._video.opening import prepare
+from tonewave.media._video.output import MAX_VIDEO_PIXELS, VideoOutput
+from tonewave.media._video.paths import sequence_files
+from tonewave.media._video.source import PathName, Readable, Source
+from tonewave.media._video.tags import Overrides
+from tonewave.media._video.threads import Producer
+
+if TYPE_CHECKING:
+    from tonewave.media._video.sequence import StillSequence
+
+_PARTS_AHEAD = 3
+
+
+class Decoding:
+    """An open input and its first picture. The rest is decoded once `parts` is iterated.
+
+    FFmpeg never reads on the caller's thread, where it would swallow a Ctrl-C.
+    """
+
+    def __init__(self, source: PathName | Readable, settings: ReadSettings) -> None:
+        self._source: Source | None = None
+        self._producer: Producer[Part] | None = None
+        self._closing = threading.Lock()
+        self._opened: Clip | None = None
+        self.clip: Clip | StillSequence
+        try:
+            self._producer = Producer("tonewave-open", 1, self._opener(source, settings))
+            (self._first_part,) = self._producer
+        except BaseException:
+            self.close()
+            raise
+        assert self._first_part.picture
+        self.first: Picture = self._first_part.picture
+
+    def _opener(
+        self, source: PathName | Readable, settings: ReadSettings
+    ) -> partial[Iterator[Part]]:
+        if files := sequence_files(source):
+            from tonewave.media._video.sequence import StillSequence  # It loads image codecs.
+
+            return partial(self._open, partial(StillSequence, files, settings))
+        self._source = source if isinstance(source, Source) else Source(source)
+        demuxer = prepare(self._source, live=settings.live)
+        return partial(self._open, partial(Clip, self._source, demuxer, settings))
+
+    def _open(self, open_clip: "partial[Clip] | partial[StillSequence]") -> Iterator[Part]:
+        self.clip = open_clip()
+        self._opened = self.clip if isinstance(self.clip, Clip) else None
+        self._rest = self.clip.parts()
+        yield next(self._rest)
+
+    def parts(self) -> Iterator[Part]:
+        self._producer = Producer("tonewave-decode", _PARTS_AHEAD, lambda: self._rest)
+        return chain([self._first_part], self._producer)
+
+    def close(self) -> None:
+        source = self._source
+        if source:
+            source.interrupt()
+        # A thread that is blocked in the caller's read() still needs the container.
+        if self._producer and not self._producer.stop(lambda: bool(source and source.waiting)):
+            return
+        with self._closing:  # The thread that iterates and one that cancels it may both be here.
+            self._rest = iter(())
+            if self._opened:
+                self._opened.input.container.close()
+            if source:
+                source.close()
+
+
+class VideoReader:
+    """Iterates over a video's frames: upright, tagged, read-only, and each with its time.
+
+    `source` is a path, a numbered sequence (`shot.%04d.exr`, `shot.*.exr`) or a binary file.
+    Creating the reader waits for the first frame. `live` starts sooner and skips damaged packets.
+    """
+
+    def __init__(
+        self,
+        source: PathName | Readable,
+        *,
+        transfer: str | None = None,
+        primaries: str | Sequence[float] | None = None,
+        matrix: str | None = None,
+        range: str | None = None,
+        fps: float | None = None,
+        max_pixels: int = MAX_VIDEO_PIXELS,
+        max_width: int | None = None,
+        max_height: int | None = None,
+        live: bool = False,
+    ) -> None:
+        limits = VideoOutput(max_width=max_width, max_height=max_height)
+        overrides = Overrides(transfer, primaries, matrix, range)
+        settings = ReadSettings(
+            overrides, max_pixels, limits.max_width, limits.max_height, fps, live
+        )
+        self._decoding = Decoding(source, settings)
+        self._frames = _frames_of(self._decoding)
+        self.width = self._decoding.first.frame.width
+        self.height = self._decoding.first.frame.height
+        self.fps = float(self._decoding.clip.rate)
+        self.total = self._decoding.clip.total  # an estimate, or None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What has been assumed or left out so far."""
+        return tuple(dict.fromkeys(self._decoding.clip.notes))
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self._frames
+
+    def close(self) -> None:
+        self._decoding.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _frames_of(decoding: Decoding) -> Iterator[Frame]:
+    try:
+        yield from (part.picture.frame for part in decoding.parts() if part.picture)
+    finally:
+        decoding.close()

@@ -1,0 +1,90 @@
+"""Numbered stills, such as a render's EXR frames, as a clip."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from tonewave import InputError
+from tonewave.frames import Frame
+from tonewave.media._stills.reading import read_still
+from tonewave.media._video.clip import Part, Picture, ReadSettings, keep_shape
+from tonewave.media._video.paths import numbers_in
+from tonewave.media._video.pixels import fit
+from tonewave.media._video.timeline import frame_rate
+
+_USUAL_RATE = 24
+
+
+class StillSequence:
+    def __init__(self, files: list[Path], settings: ReadSettings) -> None:
+        self._files, self._settings = files, settings
+        self.notes: list[str] = []
+        self.codec = ""
+        self.total: int | None = len(files)
+        self.rate = frame_rate(_USUAL_RATE if settings.fps is None else settings.fps)
+        self.time_base = 1 / self.rate
+        for before, after in pairwise(files):
+            if _is_gap(numbers_in(before), numbers_in(after)):
+                self.notes.append(
+                    f"the numbering skips from {before.name!r} to {after.name!r}; "
+                    "the files were taken as consecutive frames"
+                )
+                break
+
+    def parts(self) -> Iterator[Part]:
+        for index, file in enumerate(self._files):
+            frame = self._read(file)
+            shape = Fraction(frame.width, frame.height)
+            size = fit(
+                frame.width, frame.height, self._settings.max_width, self._settings.max_height
+            )
+            if size != (frame.width, frame.height):
+                frame = _shrunk(frame, size)
+            for plane in frame.planes:
+                plane.flags.writeable = False
+            frame = replace(frame, time=float(index * self.time_base))
+            yield Part(Picture(frame, index, 1, keep_shape(shape, *size, Fraction(1))))
+
+    def _read(self, file: Path) -> Frame:
+        overrides = self._settings.overrides
+        try:
+            still = read_still(
+                file,
+                transfer=overrides.transfer,
+                primaries=overrides.primaries,
+                max_pixels=self._settings.max_pixels,
+                keep_alpha=False,
+            )
+        except InputError as error:
+            raise type(error)(f"{file.name!r}: {error}") from error
+        self.codec = still.format
+        self.notes += [note for note in still.notes if note not in self.notes]
+        return still.frame
+
+
+def _is_gap(before: list[int], after: list[int]) -> bool:
+    changed = [b - a for a, b in zip(before, after, strict=False) if a != b]
+    return len(changed) == 1 and changed[0] > 1
+
+
+def _shrunk(frame: Frame, size: tuple[int, int]) -> Frame:
+    """A triangle filter, since sharper ones ring far below zero around a light source."""
+    samples = np.atleast_3d(frame.to_array())
+    channels = []
+    for channel in np.moveaxis(samples, 2, 0):
+        finite = np.nan_to_num(
+            channel.astype(np.float32, order="C"), copy=False, posinf=0, neginf=0
+        )
+        channels.append(np.asarray(Image.fromarray(finite).resize(size, Image.Resampling.BILINEAR)))
+    small = np.stack(channels, axis=-1)
+    if samples.dtype.kind != "f":
+        small = np.rint(small).astype(samples.dtype)
+    colour = frame.colour
+    return Frame.from_array(
+        small, transfer=colour.transfer, primaries=colour.primaries, range=colour.range
+    )

@@ -1,0 +1,102 @@
+"""Decoding and encoding run beside tone mapping, behind short queues that bound memory."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+_WATCH_SECONDS = 0.02
+
+
+class _Stage(Generic[Item]):
+    """A thread and a bounded queue. Either end may stop, and the other then stops waiting."""
+
+    def __init__(self, name: str, depth: int, work: Callable[[], None]) -> None:
+        self._items: deque[Item] = deque()
+        self._depth = depth
+        self._changed = threading.Condition()
+        self._ended = False
+        self._error: BaseException | None = None
+        self._thread = threading.Thread(target=self._run, args=[work], name=name, daemon=True)
+        self._thread.start()
+
+    def _run(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except BaseException as error:
+            self._error = error
+        self._end()
+
+    def _end(self, *, discard: bool = False) -> None:
+        with self._changed:
+            self._ended = True
+            if discard:
+                self._items.clear()
+            self._changed.notify_all()
+
+    def _put(self, item: Item) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._ended or len(self._items) < self._depth)
+            if not self._ended:
+                self._items.append(item)
+                self._changed.notify_all()
+            return not self._ended
+
+    def _take_all(self) -> Iterator[Item]:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._ended or self._items)
+                if not self._items:
+                    return
+                item = self._items.popleft()
+                self._changed.notify_all()
+            yield item
+
+    def _raise_error(self) -> None:
+        if self._error:
+            raise self._error
+
+    def stop(self, is_stuck: Callable[[], bool] = lambda: False) -> bool:
+        """Drop what is queued and wait for the thread. False if it is stuck and left behind."""
+        self._end(discard=True)
+        while self._thread.is_alive() and not is_stuck():
+            self._thread.join(_WATCH_SECONDS)
+        return not self._thread.is_alive()
+
+
+class Producer(_Stage[Item]):
+    """Runs `produce` ahead of whoever iterates. Its exception follows its last item."""
+
+    def __init__(self, name: str, depth: int, produce: Callable[[], Iterable[Item]]) -> None:
+        super().__init__(name, depth, lambda: self._fill(produce))
+
+    def _fill(self, produce: Callable[[], Iterable[Item]]) -> None:
+        for item in produce():
+            if not self._put(item):
+                return
+
+    def __iter__(self) -> Iterator[Item]:
+        yield from self._take_all()
+        self._raise_error()
+
+
+class Consumer(_Stage[Callable[[], object]]):
+    """Runs jobs in order, behind whoever submits them, who also gets their exceptions."""
+
+    def __init__(self, name: str, depth: int) -> None:
+        super().__init__(name, depth, self._work)
+
+    def _work(self) -> None:
+        for job in self._take_all():
+            job()
+
+    def submit(self, job: Callable[[], object]) -> None:
+        self._put(job)
+        self._raise_error()
+
+    def finish(self) -> None:
+        self._end()
+        self._thread.join()
+        self._raise_error()

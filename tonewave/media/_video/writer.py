@@ -1,0 +1,85 @@
+"""Encode mapped frames that come from somewhere other than a video file."""
+
+import math
+from contextlib import ExitStack
+from fractions import Fraction
+from types import TracebackType
+from typing import Self
+
+from tonewave import OutputError
+from tonewave.frames import Frame
+from tonewave.media._video.clip import Picture
+from tonewave.media._video.encoding import Encoding
+from tonewave.media._video.output import DEFAULT_OUTPUT, VideoOutput
+from tonewave.media._video.sink import Writable, open_sink
+from tonewave.media._video.source import PathName
+from tonewave.media._video.timeline import frame_rate
+
+
+class VideoWriter:
+    """Encodes a session's yuv420p frames, at their own times or else at `fps`.
+
+    The video keeps the size of its first frame. A path appears only once the writer is closed;
+    leaving a `with` block by an exception discards it. `live` sends each frame on at once.
+    """
+
+    def __init__(
+        self,
+        destination: PathName | Writable,
+        *,
+        output: VideoOutput = DEFAULT_OUTPUT,
+        fps: float = 30,
+        live: bool = False,
+    ) -> None:
+        self._output, self._live = output.resolve(destination, live=live), live
+        self._rate = frame_rate(fps)
+        # At least as fine as MPEG's clock, with a whole number of ticks in a frame.
+        ticks = self._rate.numerator * math.ceil(90_000 / self._rate.numerator)
+        self._time_base = Fraction(1, ticks)
+        self._frame_ticks = int(ticks / self._rate)
+        self._next_pts = 0
+        self._encoding: Encoding | None = None
+        self._open = ExitStack()
+        self._sink = self._open.enter_context(open_sink(destination, self._output))
+
+    def write(self, frame: Frame) -> None:
+        self._sink.check()
+        if self._sink.closed:
+            raise OutputError("the video writer is closed")
+        pts = self._next_pts if frame.time is None else round(frame.time / self._time_base)
+        self._next_pts = pts + self._frame_ticks
+        picture = Picture(frame, pts, self._frame_ticks)
+        self._encoding = self._encoding or Encoding(
+            self._sink,
+            self._output,
+            picture,
+            time_base=self._time_base,
+            rate=self._rate,
+            live=self._live,
+        )
+        self._encoding.write(picture)
+
+    def close(self) -> None:
+        """Finish the video. A live stream may be empty, but a file needs a frame."""
+        with self._open:
+            self._sink.check()
+            if self._sink.closed:
+                return
+            if self._encoding:
+                self._encoding.finish()
+            elif not self._live:
+                raise OutputError("no frame was written")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if error is None:
+            self.close()
+        else:
+            self._open.__exit__(kind, error, traceback)
