@@ -1,0 +1,1 @@
+"""Video jobs: their records on disk, and the loop that runs them."""

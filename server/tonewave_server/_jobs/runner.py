@@ -1,0 +1,156 @@
+"""Runs whichever unfinished jobs no living server has."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING, BinaryIO, NoReturn
+
+from tonewave.media import VideoOutput
+from tonewave_server._events import UPLOAD, Mapped
+from tonewave_server._jobs.store import JobError, JobRecord
+from tonewave_server._limits import video_memory
+from tonewave_server._logs import fields, request_id
+from tonewave_server._problems import RefusalError, as_refusal
+from tonewave_server._tasks import first_of
+from tonewave_server._workers import videos
+
+if TYPE_CHECKING:
+    from tonewave_server._service import Service
+
+_LOOK_SECONDS = 1.0  # for jobs accepted, or dropped, by other replicas
+_SAVE_SECONDS = 0.25
+_MOST_ATTEMPTS = 5  # a job that takes its whole server down must not do so for ever
+_log = logging.getLogger("tonewave.server")
+
+
+class JobRunner:
+    def __init__(self, service: "Service") -> None:
+        self.unfinished = 0
+        self.admission = asyncio.Lock()  # held from counting the jobs to adding one
+        self._service, self._store = service, service.jobs
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._woken = asyncio.Event()
+
+    @property
+    def running(self) -> int:
+        return len(self._tasks)
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    async def run(self) -> NoReturn:
+        try:
+            while True:
+                self._woken.clear()
+                try:
+                    await self._start_jobs()
+                except OSError:
+                    _log.exception("cannot look for jobs")
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_LOOK_SECONDS):
+                        await self._woken.wait()
+        finally:
+            for task in self._tasks.values():
+                task.cancel()
+            await asyncio.gather(*self._tasks.values(), return_exceptions=True)
+
+    async def _start_jobs(self) -> None:
+        service = self._service
+        job_ids = await asyncio.to_thread(self._store.unfinished)
+        self.unfinished = len(job_ids)
+        for job_id in job_ids:
+            if self.running >= service.settings.job_workers or service.drain_deadline is not None:
+                return
+            if job_id not in self._tasks and (
+                claim := await asyncio.to_thread(self._store.claim, job_id)
+            ):
+                self._tasks[job_id] = asyncio.create_task(self._own(*claim))
+
+    async def _own(self, lock: BinaryIO, record: JobRecord) -> None:
+        request_id.set(f"job-{record.id[:8]}")
+        try:
+            with lock:
+                await self._run_to_outcome(record)
+            self.wake()
+        except OSError as error:
+            if self._store.folder(record.id).exists():  # else it was cancelled
+                _log.error("cannot save a job", exc_info=error)
+        finally:
+            del self._tasks[record.id]
+
+    async def _run_to_outcome(self, record: JobRecord) -> None:
+        record.attempts += 1
+        try:
+            await self._attempt(record)
+            record.status = "done"
+        except asyncio.CancelledError:
+            # This server is stopping in good order, which is no fault of the job's.
+            record.status, record.frames, record.attempts = "queued", 0, record.attempts - 1
+            await asyncio.to_thread(self._store.save, record)
+            raise
+        except Exception as error:
+            if not self._store.folder(record.id).exists():
+                return
+            refusal = as_refusal(error, limit="max_video_pixels")
+            self._service.metrics.errors.labels(refusal.code).inc()
+            record.status, record.error = (
+                "failed",
+                JobError(code=refusal.code, message=str(refusal)),
+            )
+        await asyncio.to_thread(self._store.finish, record)
+        code = record.error and record.error.code
+        _log.info("job ended", extra=fields(status=record.status, frames=record.frames, code=code))
+
+    async def _attempt(self, record: JobRecord) -> None:
+        service = self._service
+        if record.attempts > _MOST_ATTEMPTS:
+            raise RefusalError("decoder-crashed", f"{_MOST_ATTEMPTS} servers died during this job")
+        options = service.options(record.options)
+        output = VideoOutput.parse(record.output).resolve()
+        needed = video_memory(record.width, record.height)
+
+        async def count(frame: Mapped) -> None:
+            record.frames += 1
+            service.metrics.count_frame("job", frame.timings, frame.cut)
+
+        async with service.disk.workspace() as workspace:
+            while not service.memory.has_room(needed):
+                await asyncio.sleep(_SAVE_SECONDS)
+                await asyncio.to_thread(self._store.folder(record.id).stat)  # ends if cancelled
+            record.status, record.frames = "running", 0
+            source = self._store.folder(record.id) / UPLOAD
+            destination = workspace / f"result{output.extension}"
+            with service.memory.hold(needed):
+                async with service.workers.for_video(background=True) as worker:
+                    worker.on_event = count
+                    limit = service.settings.max_video_pixels
+                    work = worker.call(
+                        videos.run_job, source, destination, options, output, record.tags, limit
+                    )
+                    result = await first_of(work, self._supervise(record))
+            await asyncio.to_thread(self._store.keep_result, record.id, destination)
+        record.frames = record.total_frames = result.frames
+        record.method, record.notes = result.method, result.notes
+
+    async def _supervise(self, record: JobRecord) -> NoReturn:
+        """Publishes progress, and ends a job that is cancelled, stuck or out of room."""
+        settings = self._service.settings
+        began = last_frame = time.monotonic()
+        frames = record.frames
+        while True:
+            saving = asyncio.create_task(asyncio.to_thread(self._store.save, record.model_copy()))
+            try:
+                await asyncio.shield(saving)
+            finally:
+                await asyncio.wait([saving])  # or it could land on top of the final record
+            await self._service.disk.require_room(0)
+            if record.frames != frames:
+                frames, last_frame = record.frames, time.monotonic()
+            if time.monotonic() - last_frame > settings.processing_seconds:
+                message = f"no frame came out for {settings.processing_seconds:g} seconds"
+                raise RefusalError("processing-timeout", message, limit="processing_seconds")
+            if time.monotonic() - began > settings.job_seconds:
+                message = f"the job took more than {settings.job_seconds:g} seconds"
+                raise RefusalError("processing-timeout", message, limit="job_seconds")
+            await asyncio.sleep(_SAVE_SECONDS)

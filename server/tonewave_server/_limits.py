@@ -1,0 +1,52 @@
+"""Admission. Work is refused at once when its share is not free, so admitted work keeps pace."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tonewave_server._problems import RefusalError
+
+
+def mebibytes(size: float) -> str:
+    return f"{size / 2**20:,.1f} MiB"
+
+
+class Allowance:
+    """A number of places, or of bytes, for use on the event loop."""
+
+    def __init__(self, capacity: int, *, limit: str, code: str, when_full: str) -> None:
+        self.used = 0
+        self.capacity = capacity
+        self._limit, self._code, self._when_full = limit, code, when_full
+
+    @property
+    def share(self) -> float:
+        return self.used / self.capacity
+
+    def has_room(self, amount: int) -> bool:
+        if amount > self.capacity:
+            needed = f"this needs {mebibytes(amount)}; the limit is {mebibytes(self.capacity)}"
+            raise RefusalError("limit-exceeded", needed, limit=self._limit)
+        return self.used + amount <= self.capacity
+
+    @contextmanager
+    def hold(self, amount: int = 1) -> Iterator[None]:
+        if not self.has_room(amount):
+            raise RefusalError(self._code, self._when_full, limit=self._limit)
+        self.used += amount
+        try:
+            yield
+        finally:
+            self.used -= amount
+
+
+# Upper estimates of peak memory, which are reserved before the work starts.
+
+
+def video_memory(width: int, height: int) -> int:
+    # Reference frames, keyframe look-ahead and the encoder's own: about 80 frames at 10 bits.
+    return 100 * 2**20 + 80 * 3 * width * height
+
+
+def raw_stream_memory(frame_bytes: int, pixels: int, delay: int) -> int:
+    # Frames arriving, waiting and being mapped, then the outputs that have yet to leave.
+    return (4 + delay) * frame_bytes + (3 + delay) * 3 * pixels

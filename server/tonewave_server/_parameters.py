@@ -1,0 +1,79 @@
+"""Query parameters. The library's models check them, and describe them to OpenAPI."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+from starlette.requests import Request
+
+from tonewave import OptionError
+from tonewave._formats import pixel_format
+from tonewave.colour._tags import MATRICES, RANGES, TRANSFERS, resolve_tags
+
+Fps = Annotated[float, Field(ge=0.001, le=1000, description="Frames per second.")]
+Schemas = Mapping[str, dict[str, Any]]
+
+
+def _tag(meaning: str) -> dict[str, Any]:
+    return {"type": "string", "minLength": 1, "description": f"Override the file's {meaning}."}
+
+
+STILL_TAGS: Schemas = {
+    "transfer": _tag(f"transfer function: {', '.join(TRANSFERS)}"),
+    "primaries": _tag("primaries: a name such as bt2020, or eight chromaticities"),
+}
+VIDEO_TAGS: Schemas = {
+    **STILL_TAGS,
+    "matrix": _tag(f"YUV matrix: {', '.join(MATRICES)}"),
+    "range": _tag(f"range: {', '.join(RANGES)}"),
+}
+
+
+def schemas_of(model: type[BaseModel]) -> Schemas:
+    """A model's fields as parameters. A query says "unset" by omission, so null is left out."""
+    schemas = {}
+    for name, schema in model.model_json_schema()["properties"].items():
+        kinds = [kind for kind in schema.get("anyOf", [{}]) if kind != {"type": "null"}]
+        rest = {key: value for key, value in schema.items() if value is not None}
+        schemas[name] = kinds[0] | {key: rest[key] for key in rest.keys() - {"anyOf", "operators"}}
+    return schemas
+
+
+def documented(*groups: Schemas) -> dict[str, Any]:
+    """For a route's `openapi_extra`."""
+    return {
+        "parameters": [
+            {
+                "name": name,
+                "in": "query",
+                "description": schema.get("description", ""),
+                "schema": schema,
+            }
+            for group in groups
+            for name, schema in group.items()
+        ]
+    }
+
+
+def names_documented(request: Request) -> set[str]:
+    """The parameters that `documented` gave this request's route."""
+    return {each["name"] for each in request.scope["route"].openapi_extra["parameters"]}
+
+
+def split_query(request: Request, *groups: Collection[str]) -> list[dict[str, str]]:
+    """The parameters of each group. Any other, or one given twice, is refused."""
+    found: list[dict[str, str]] = [{} for _ in groups]
+    for name, text in request.query_params.multi_items():
+        index = next((i for i, group in enumerate(groups) if name in group), None)
+        if index is None:
+            raise OptionError(f"unknown option {name[:40]!r}")
+        if name in found[index]:
+            raise OptionError(f"option {name!r} is given twice")
+        found[index][name] = text
+    return found
+
+
+def check_tags(tags: Mapping[str, Any]) -> None:
+    """Refuse a misspelt tag before any input is sent."""
+    names = ("transfer", "primaries", "matrix", "range", "chroma_location")
+    resolve_tags(pixel_format("yuv420p10le"), **{name: tags.get(name) for name in names})

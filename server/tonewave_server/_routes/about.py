@@ -1,0 +1,101 @@
+"""What the service offers, and how it is."""
+
+import asyncio
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Path, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel, Field
+
+from tonewave import Options, describe_operators
+from tonewave_server._access import not_found
+from tonewave_server._bodies import Workspace
+from tonewave_server._responses import Download, binary_content
+from tonewave_server._service import TheService
+from tonewave_server._workers import stills
+
+router = APIRouter(tags=["service"])
+
+_SAMPLES = {"still.exr": "image/x-exr", "clip.mp4": "video/mp4", "clip.ts": "video/mp2t"}
+
+
+class Operator(BaseModel):
+    name: str
+    summary: str
+    local: bool
+
+
+class Operators(BaseModel):
+    operators: list[Operator]
+    options: dict[str, Any] = Field(description="The JSON schema of the options.")
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(BaseModel):
+    status: Literal["ready", "draining"]
+    backend: str
+    store: str
+    store_available: bool
+
+
+@router.get("/v1/operators")
+async def list_operators() -> Operators:
+    """The operators, and the schema of the options."""
+    operators = [
+        Operator.model_validate(each, from_attributes=True) for each in describe_operators()
+    ]
+    return Operators(operators=operators, options=Options.model_json_schema())
+
+
+@router.get(
+    "/v1/samples/{name}",
+    response_class=Response,
+    responses=binary_content("The file", _SAMPLES.values()),
+)
+async def get_sample(
+    name: Annotated[str, Path(json_schema_extra={"enum": [*_SAMPLES]})],
+    service: TheService,
+    workspace: Workspace,
+) -> Response:
+    """A procedural HDR file to try the service with."""
+    if name not in _SAMPLES:
+        raise not_found("sample")
+    path = service.disk.scratch / name
+    if not await asyncio.to_thread(path.exists):
+        async with service.still_worker() as worker:
+            await worker.call(stills.write_sample, workspace / name)
+        if not path.exists():  # else another request was quicker, and may be sending it
+            (workspace / name).rename(path)
+    return Download(path, media_type=_SAMPLES[name])
+
+
+@router.head("/healthz", include_in_schema=False)
+@router.get("/healthz")
+async def get_health() -> Health:
+    """Answers while the process lives."""
+    return Health()
+
+
+@router.head("/readyz", include_in_schema=False)
+@router.get("/readyz", responses={503: {"model": Readiness, "description": "Draining"}})
+async def get_readiness(service: TheService, response: Response) -> Readiness:
+    """Whether new work is taken, and on which backend."""
+    draining = service.drain_deadline is not None
+    if draining:
+        response.status_code = 503
+    return Readiness(
+        status="draining" if draining else "ready",
+        backend=service.backend,
+        store=service.sessions.name,
+        store_available=service.store_available,
+    )
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def get_metrics(service: TheService) -> Response:
+    """Prometheus metrics."""
+    return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,197 @@
+"""Stills: mapped once, mapped as a session's next frame, or kept and mapped many times."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+from starlette.requests import ClientDisconnect
+
+from tonewave import LimitError, OptionError, Options
+from tonewave.media import StillOutput
+from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
+from tonewave_server._events import RESULT, UPLOAD
+from tonewave_server._parameters import STILL_TAGS, check_tags, documented, schemas_of, split_query
+from tonewave_server._problems import as_refusal
+from tonewave_server._responses import Download, binary_content, notes_header
+from tonewave_server._service import Owner, Service, TheService
+from tonewave_server._uploads import UploadRecord
+from tonewave_server._workers import stills
+from tonewave_server._workers.pool import Worker
+from tonewave_server._workers.stills import Rendering, SessionFrame, Source
+
+router = APIRouter(tags=["stills"])
+
+_OPTIONS, _OUTPUT = schemas_of(Options), schemas_of(StillOutput)
+_EXPOSURE = {"exposure": _OPTIONS["exposure"]}
+_SESSION = {"session": {"type": "string", "description": "Map as this session's next frame."}}
+_PICTURE: dict[str, Any] = {
+    "response_class": Response,
+    "responses": binary_content("The picture", [f"image/{f}" for f in _OUTPUT["format"]["enum"]]),
+}
+
+
+class Upload(BaseModel):
+    id: str
+    format: str
+    width: int
+    height: int
+    notes: list[str]
+
+
+class Analysis(BaseModel):
+    operator: str
+    method: str = Field(description="What ran; for auto, what it chose.")
+    brightness: float = Field(description="The estimated mean output code.")
+    curve: list[list[float]] = Field(description="Pairs of stops and output code.")
+    histogram: list[list[float]] = Field(description="Pairs of stops and share of the pixels.")
+
+
+@router.post(
+    "/v1/images",
+    openapi_extra=documented(_OPTIONS, _OUTPUT, STILL_TAGS, _SESSION) | FILE_BODY,
+    **_PICTURE,
+)
+async def map_image(
+    request: Request, service: TheService, owner: Owner, workspace: Workspace
+) -> Response:
+    """Tone-map a still. `Tonewave-Method` in the response says what `auto` chose."""
+    chosen, shape, tags, session = split_query(request, _OPTIONS, _OUTPUT, STILL_TAGS, _SESSION)
+    options, output = service.options(chosen), StillOutput.parse(shape)
+    source = await _receive(request, service, workspace, tags)
+    if session:
+        return await _map_in_session(
+            request, service, owner, session["session"], chosen, source, output
+        )
+    async with _worker_for(request, service, source) as worker:
+        rendering = await worker.call(stills.render, source, options, output, workspace / RESULT)
+    return _picture(service, workspace, options.operator, rendering)
+
+
+@router.post("/v1/uploads", status_code=201, openapi_extra=documented(STILL_TAGS) | FILE_BODY)
+async def create_upload(
+    request: Request, service: TheService, owner: Owner, workspace: Workspace
+) -> Upload:
+    """Keep a still, to render it with other options without sending it again."""
+    (tags,) = split_query(request, STILL_TAGS)
+    source = await _receive(request, service, workspace, tags)
+    async with _worker_for(request, service, source) as worker:
+        found = await worker.call(stills.describe, source)
+    upload_id = await asyncio.to_thread(
+        service.uploads.keep, workspace, owner, UploadRecord(tags=tags)
+    )
+    return Upload(id=upload_id, **found)
+
+
+@router.get("/v1/uploads/{id}/image", openapi_extra=documented(_OPTIONS, _OUTPUT), **_PICTURE)
+async def map_upload(
+    id: str, request: Request, service: TheService, owner: Owner, workspace: Workspace
+) -> Response:
+    """Tone-map a kept still."""
+    chosen, shape = split_query(request, _OPTIONS, _OUTPUT)
+    options, output = service.options(chosen), StillOutput.parse(shape)
+    source = await _kept(service, owner, id)
+    async with _worker_for(request, service, source) as worker:
+        rendering = await worker.call(stills.render, source, options, output, workspace / RESULT)
+    return _picture(service, workspace, options.operator, rendering)
+
+
+@router.get("/v1/uploads/{id}/clipped", openapi_extra=documented(_EXPOSURE, _OUTPUT), **_PICTURE)
+async def clip_upload(
+    id: str, request: Request, service: TheService, owner: Owner, workspace: Workspace
+) -> Response:
+    """A plain exposure of a kept still, with its highlights clipped, for comparison."""
+    chosen, shape = split_query(request, _EXPOSURE, _OUTPUT)
+    options, output = service.options(chosen), StillOutput.parse(shape)
+    source = await _kept(service, owner, id)
+    async with _worker_for(request, service, source) as worker:
+        rendering = await worker.call(
+            stills.render_clipped, source, options, output, workspace / RESULT
+        )
+    return Download(workspace / RESULT, media_type=rendering.media_type)
+
+
+@router.get("/v1/uploads/{id}/analysis", openapi_extra=documented(_OPTIONS))
+async def analyse_upload(
+    id: str, request: Request, service: TheService, owner: Owner, _: Workspace
+) -> Analysis:
+    """A kept still's histogram, and the curve that these options give it."""
+    options = service.options(*split_query(request, _OPTIONS))
+    source = await _kept(service, owner, id)
+    async with _worker_for(request, service, source) as worker:
+        return Analysis(**await worker.call(stills.analyse, source, options))
+
+
+@router.delete("/v1/uploads/{id}", status_code=204)
+async def delete_upload(id: str, service: TheService, owner: Owner) -> None:
+    """Forget a kept still."""
+    await asyncio.to_thread(service.uploads.delete, owner, id)
+
+
+async def _map_in_session(
+    request: Request,
+    service: Service,
+    owner: str,
+    session_id: str,
+    chosen: dict[str, str],
+    source: Source,
+    output: StillOutput,
+) -> Response:
+    await service.sessions.load(session_id, owner)  # only its owner may hold its lock
+    workspace = source.path.parent
+    async with service.sessions.lock(session_id):
+        stored = await service.sessions.load(session_id, owner)
+        record = stored.taken(Options.parse(stored.options | chosen))
+        options = service.options(record.options)
+        if options.temporal == "keyframes":
+            raise OptionError("option 'temporal': keyframes holds frames back: use a stream")
+        place = SessionFrame(record.fps, record.frames, record.state)
+        async with _worker_for(request, service, source) as worker:
+            rendering = await worker.call(
+                stills.render, source, options, output, workspace / RESULT, place
+            )
+        await service.sessions.replace(record.at(rendering.checkpoint), stored.writer)
+    response = _picture(service, workspace, options.operator, rendering)
+    response.headers["Tonewave-Frame"] = str(place.index)
+    return response
+
+
+async def _receive(
+    request: Request, service: Service, workspace: Path, tags: dict[str, str]
+) -> Source:
+    check_tags(tags)
+    path = await receive_file(request, service, workspace, "max_image_bytes")
+    return Source(path, tags, service.settings.max_image_pixels)
+
+
+async def _kept(service: Service, owner: str, upload_id: str) -> Source:
+    folder, record = await asyncio.to_thread(service.uploads.use, owner, upload_id)
+    return Source(folder / UPLOAD, record.tags, service.settings.max_image_pixels, kept=True)
+
+
+@asynccontextmanager
+async def _worker_for(request: Request, service: Service, source: Source) -> AsyncIterator[Worker]:
+    """A worker, with the memory that the still's header calls for reserved."""
+    async with service.still_worker() as worker:
+        if await request.is_disconnected():  # it gave up while it queued
+            raise ClientDisconnect
+        try:
+            with service.memory.hold(await worker.call(stills.memory_needed, source)):
+                yield worker
+        except LimitError as error:
+            raise as_refusal(error, limit="max_image_pixels") from None
+
+
+def _picture(service: Service, workspace: Path, operator: str, rendering: Rendering) -> Response:
+    service.metrics.count_frame("image", rendering.timings, rendering.cut)
+    stages = (f"{stage};dur={seconds * 1000:.1f}" for stage, seconds in rendering.timings.items())
+    headers = {
+        "Tonewave-Operator": operator,
+        "Tonewave-Method": rendering.method,
+        "Server-Timing": ", ".join(stages),
+        **notes_header(rendering.notes),
+    }
+    return Download(workspace / RESULT, headers=headers, media_type=rendering.media_type)

@@ -1,0 +1,148 @@
+"""Video jobs."""
+
+import asyncio
+from datetime import datetime
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from tonewave import LimitError, Options
+from tonewave.media import VideoOutput
+from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
+from tonewave_server._events import RESULT, TIMELINE
+from tonewave_server._jobs.store import JobError, JobRecord, JobStatus
+from tonewave_server._limits import video_memory
+from tonewave_server._parameters import VIDEO_TAGS, check_tags, documented, schemas_of, split_query
+from tonewave_server._problems import RefusalError, as_refusal
+from tonewave_server._responses import Download, binary_content
+from tonewave_server._service import Owner, Service, TheService
+from tonewave_server._workers import videos
+
+router = APIRouter(tags=["videos"])
+
+_OPTIONS, _OUTPUT = schemas_of(Options), schemas_of(VideoOutput)
+
+
+class Job(BaseModel):
+    id: str
+    status: JobStatus
+    progress: float = Field(ge=0, le=1)
+    frames: int
+    total_frames: int | None
+    method: str | None = Field(description="When done: what ran; for auto, what it chose.")
+    notes: list[str]
+    error: JobError | None
+    result: str | None = Field(description="When done: the path of the file.")
+    created: datetime
+    expires: datetime | None
+
+
+class TimelineFrame(BaseModel):
+    time: float = Field(description="Seconds from the start.")
+    brightness: float = Field(description="The estimated mean output code.")
+    keyframe: bool
+    cut: bool
+
+
+class Timeline(BaseModel):
+    frames: list[TimelineFrame]
+
+
+@router.post(
+    "/v1/videos",
+    status_code=202,
+    openapi_extra=documented(_OPTIONS, _OUTPUT, VIDEO_TAGS) | FILE_BODY,
+)
+async def create_job(
+    request: Request, response: Response, service: TheService, owner: Owner, workspace: Workspace
+) -> Job:
+    """Upload a video. Once it is accepted, the job survives the death of the server."""
+    chosen, shape, tags = split_query(request, _OPTIONS, _OUTPUT, VIDEO_TAGS)
+    service.options(chosen)
+    output = VideoOutput.parse({"container": "mp4"} | shape).resolve()
+    check_tags(tags)
+    await _require_room_for_a_job(service)
+    source = await receive_file(request, service, workspace, "max_video_bytes")
+    try:
+        async with service.still_worker() as worker:
+            width, height, frames = await worker.call(
+                videos.describe, source, tags, service.settings.max_video_pixels
+            )
+    except LimitError as error:
+        raise as_refusal(error, limit="max_video_pixels") from None
+    service.memory.has_room(video_memory(width, height))  # refuses one that could never run
+    record = JobRecord(
+        owner=owner,
+        options=Options.parse(chosen).model_dump(mode="json", exclude_unset=True),
+        output=output.model_dump(mode="json", exclude_none=True),
+        tags=tags,
+        width=width,
+        height=height,
+        total_frames=frames,
+    )
+    async with service.job_runner.admission:
+        await _require_room_for_a_job(service)  # others may have arrived during the upload
+        await asyncio.to_thread(service.jobs.accept, workspace, record)
+    service.job_runner.wake()
+    response.headers["Location"] = f"/v1/videos/{record.id}"
+    return _job(record)
+
+
+@router.get("/v1/videos/{id}")
+async def get_job(id: str, service: TheService, owner: Owner) -> Job:
+    """A job's progress."""
+    return _job(await asyncio.to_thread(service.jobs.load, id, owner))
+
+
+@router.delete("/v1/videos/{id}", status_code=204)
+async def delete_job(id: str, service: TheService, owner: Owner) -> None:
+    """Cancel a job if it is running, and delete it with its files."""
+    await asyncio.to_thread(service.jobs.delete, id, owner)
+
+
+@router.head("/v1/videos/{id}/result", include_in_schema=False)
+@router.get(
+    "/v1/videos/{id}/result",
+    response_class=Response,
+    responses=binary_content("The video", ["video/*"]),
+)
+async def get_result(id: str, service: TheService, owner: Owner) -> Response:
+    """A finished job's file. `Range` is supported."""
+    output = VideoOutput.parse((await _done(service, id, owner)).output)
+    return Download(
+        service.jobs.folder(id) / RESULT,
+        media_type=output.media_type,
+        filename=f"sdr{output.extension}",
+        content_disposition_type="inline",
+    )
+
+
+@router.get("/v1/videos/{id}/timeline", response_model=Timeline)
+async def get_timeline(id: str, service: TheService, owner: Owner) -> Response:
+    """A finished job's brightness, keyframes and cuts, frame by frame."""
+    await _done(service, id, owner)
+    return Download(service.jobs.folder(id) / TIMELINE, media_type="application/json")
+
+
+async def _require_room_for_a_job(service: Service) -> None:
+    most = service.settings.max_jobs
+    if len(await asyncio.to_thread(service.jobs.unfinished)) >= most:
+        raise RefusalError("busy", f"{most} jobs are already queued or running", limit="max_jobs")
+
+
+async def _done(service: Service, job_id: str, owner: str) -> JobRecord:
+    record = await asyncio.to_thread(service.jobs.load, job_id, owner)
+    if record.status != "done":
+        state = f"failed: {record.error.message}" if record.error else f"is {record.status}"
+        raise RefusalError("job-not-done", f"the job {state}")
+    return record
+
+
+def _job(record: JobRecord) -> Job:
+    done = record.status == "done"
+    share = record.frames / record.total_frames if record.total_frames else 0
+    return Job(
+        progress=1 if done else round(min(share, 0.999), 3),
+        result=f"/v1/videos/{record.id}/result" if done else None,
+        **record.model_dump(include=set(Job.model_fields)),
+    )

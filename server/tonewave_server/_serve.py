@@ -1,0 +1,94 @@
+"""Running the service on uvicorn."""
+
+import gc
+import ipaddress
+import logging
+import signal
+import socket
+from types import FrameType
+
+import uvicorn
+
+from tonewave import OutputError
+from tonewave_server._app import create_app
+from tonewave_server._connections import DirectWebSocket, http_protocol
+from tonewave_server._logs import fields, logging_to_stderr
+from tonewave_server._service import Service
+from tonewave_server._settings import Settings
+
+_LONGEST_TEXT = 4 * 2**20  # a `start` message, with a checkpoint in it
+_log = logging.getLogger("tonewave.server")
+
+
+def serve(host: str | None = None, port: int | None = None) -> None:
+    """Serve until SIGTERM, which drains, or Ctrl-C. A failure to start is a TonewaveError."""
+    given = {"host": host, "port": port}
+    settings = Settings(**{name: value for name, value in given.items() if value is not None})
+    with logging_to_stderr(settings.log_level):
+        _serve(settings)
+
+
+def _serve(settings: Settings) -> None:
+    app = create_app(settings)
+    config = uvicorn.Config(
+        app,
+        http=http_protocol(settings.idle_seconds),
+        ws=DirectWebSocket,
+        ws_max_size=_LONGEST_TEXT,
+        ws_per_message_deflate=False,  # about a second for each 1080p frame
+        ws_ping_timeout=None,  # pongs wait behind frames; streams have their own idle limit
+        lifespan="on",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_keep_alive=max(1, round(settings.idle_seconds)),
+        timeout_graceful_shutdown=1,  # the drain has had its time by then
+    )
+    service: Service = app.state.service
+    gc.freeze()  # a full collection of what imports made would hold up a frame or two
+    with _listen(settings) as listener:
+        _announce(listener, service)
+        _DrainingServer(config, service).run([listener])
+
+
+def _listen(settings: Settings) -> socket.socket:
+    ipv6 = ":" in settings.host
+    try:
+        return socket.create_server(
+            (settings.host, settings.port),
+            family=socket.AF_INET6 if ipv6 else socket.AF_INET,
+            dualstack_ipv6=settings.host == "::",
+        )
+    except OSError as error:
+        reason = str(error.strerror).partition(" (while")[0]
+        raise OutputError(f"cannot listen on {settings.host}:{settings.port}: {reason}") from None
+
+
+def _announce(listener: socket.socket, service: Service) -> None:
+    host, port = listener.getsockname()[:2]
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    details = fields(backend=service.backend, store=service.sessions.name)
+    _log.info("listening on %s", url, extra=details)
+    warn_if_exposed(host, service.settings)
+
+
+def warn_if_exposed(address: str, settings: Settings) -> None:
+    if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
+        _log.warning("listening publicly with no key, so anyone may use it: set TONEWAVE_API_KEYS")
+
+
+class _DrainingServer(uvicorn.Server):
+    """uvicorn would cut every WebSocket at once, and stop answering /readyz."""
+
+    def __init__(self, config: uvicorn.Config, service: Service) -> None:
+        super().__init__(config)
+        self._service = service
+        self._hurry = False
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._hurry = self.should_exit or sig == signal.SIGINT
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await self._service.drain(lambda: self._hurry)
+        await super().shutdown(sockets)

@@ -1,0 +1,1 @@
+"""Temporal state that outlives a request or a connection."""

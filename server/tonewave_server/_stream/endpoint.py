@@ -1,0 +1,133 @@
+"""WS /v1/stream, from the handshake to the close. docs/streaming.md is the protocol."""
+
+import asyncio
+import logging
+import time
+from contextlib import AsyncExitStack
+from typing import Any, NoReturn
+
+from fastapi import APIRouter
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from tonewave_server._limits import raw_stream_memory
+from tonewave_server._logs import fields
+from tonewave_server._problems import RefusalError, as_refusal, validated
+from tonewave_server._service import Owner, Service, TheService
+from tonewave_server._stream.keeper import Keeper
+from tonewave_server._stream.link import Link
+from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
+from tonewave_server._stream.pipelines import Pipeline, checkpoint_fields
+from tonewave_server._stream.start import Start
+from tonewave_server._tasks import first_of
+
+router = APIRouter()
+
+_LARGEST_CHUNK = 16 * 2**20
+_WATCH_SECONDS = 0.2
+_NORMAL, _REFUSED, _BUG, _RESTARTING, _TRY_LATER = 1000, 1008, 1011, 1012, 1013
+_log = logging.getLogger("tonewave.server")
+
+
+@router.websocket("/v1/stream")
+async def stream(websocket: WebSocket, service: TheService, owner: Owner) -> None:
+    link = Link(websocket)
+    await link.accept()
+    with service.farewell():
+        try:
+            service.refuse_if_draining()
+            with service.streams.hold():
+                done = await first_of(
+                    _run(service, link, owner), _watch(service, link), link.send_notices()
+                )
+                # Sending waits for a slow reader to take the last frame; the watch bounds that.
+                await first_of(link.send(done), _watch(service, link))
+            await link.close(_NORMAL)
+        except WebSocketDisconnect:
+            pass
+        except Exception as error:
+            refusal = as_refusal(error, limit="max_video_pixels")
+            service.metrics.errors.labels(refusal.code).inc()
+            _log.info("stream refused", extra=fields(code=refusal.code))
+            await link.close(_close_code(refusal), refusal.stream_message())
+
+
+async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
+    start = validated(Start, await link.receive_start())
+    keeper = await Keeper.find(service.sessions, link, start, owner)
+    options = service.options(keeper.record.options)
+    plan = start.plan(keeper.record, options, service.settings.max_video_pixels)
+    pipeline = Pipeline(service, link, keeper, plan, checkpoints=start.checkpoints)
+
+    async with AsyncExitStack() as held:
+        mapper = await service.mapping.run(Mapper, plan)
+        try:
+            held.enter_context(service.memory.hold(_frame_memory(plan, mapper.session.delay)))
+            ready = _ready(keeper, plan, mapper)
+            if start.checkpoints:
+                ready |= checkpoint_fields(await service.mapping.run(mapper.checkpoint))
+            await keeper.claim()
+            held.push_async_callback(keeper.write_last)
+            _allow_input(link, plan)
+            await link.send(ready)
+            if plan.uses_codecs:
+                worker = await held.enter_async_context(service.workers.for_video(background=False))
+                work = pipeline.map_in_worker(worker)
+            elif start.drop_late:
+                work = pipeline.map_newest_frames(mapper)
+            else:
+                work = pipeline.map_every_frame(mapper)
+            await first_of(work, keeper.keep_writing())
+        finally:
+            last = await service.mapping.run(mapper.close)
+            if not plan.uses_codecs:  # else this mapper only checked the plan
+                keeper.offer(last)
+    return pipeline.done_message()
+
+
+def _ready(keeper: Keeper, plan: Plan, mapper: Mapper) -> dict[str, Any]:
+    return {
+        "type": "ready",
+        "session": keeper.record.id,
+        "delay": mapper.session.delay,
+        "frame": plan.first_frame,
+        "output": plan.output_format,
+        "backend": mapper.session.backend,
+    }
+
+
+def _frame_memory(plan: Plan, delay: int) -> int:
+    if plan.input_format == CONTAINER:
+        return 4 * _LARGEST_CHUNK  # the codecs' share is reserved when the size is known
+    return raw_stream_memory(plan.frame_bytes, plan.width * plan.height, delay)
+
+
+def _allow_input(link: Link, plan: Plan) -> None:
+    if plan.input_format == CONTAINER:
+        too_long = RefusalError("limit-exceeded", "a chunk of a container may be up to 16 MiB")
+        link.allow_binary(_LARGEST_CHUNK, too_long)
+    else:
+        frame = f"a {plan.width}x{plan.height} {plan.input_format} frame"
+        message = f"{frame} is {plan.frame_bytes} bytes long, but this message is longer"
+        link.allow_binary(plan.frame_bytes, RefusalError("invalid-input", message))
+
+
+async def _watch(service: Service, link: Link) -> NoReturn:
+    """Ends a stream that has stalled, for whatever reason, or has outstayed a drain."""
+    idle_seconds = service.settings.idle_seconds
+    warned = False
+    while True:
+        await asyncio.sleep(_WATCH_SECONDS)
+        if time.monotonic() - link.last_moved > idle_seconds:
+            message = f"nothing was sent or read for {idle_seconds:g} seconds"
+            raise RefusalError("idle-timeout", message, limit="idle_seconds")
+        if service.drain_deadline is not None:
+            if time.monotonic() > service.drain_deadline:
+                service.refuse_if_draining()
+            if not warned:
+                link.notify("draining", "the server is stopping: reconnect, and resume")
+                warned = True
+
+
+def _close_code(refusal: RefusalError) -> int:
+    special = {"draining": _RESTARTING, "internal-error": _BUG}
+    return special.get(refusal.code, _TRY_LATER if refusal.retry_after else _REFUSED)

@@ -1,0 +1,111 @@
+"""A client's WebSocket, as JSON and binary messages."""
+
+import asyncio
+import json
+import time
+from contextlib import suppress
+from typing import Any, NoReturn
+
+from starlette.types import Message
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from tonewave_server._problems import RefusalError
+
+# How DirectWebSocket lets us cap binary messages before they are buffered, and reports a breach.
+LIMIT_EXTENSION = "tonewave.binary_limit"
+OVERSIZE = "tonewave.oversize"
+
+_SUBPROTOCOL = "tonewave"
+_SECONDS_FOR_LAST_WORDS = 2
+
+
+class Link:
+    """Every method raises WebSocketDisconnect once the client has gone."""
+
+    def __init__(self, websocket: WebSocket) -> None:
+        self.last_moved = time.monotonic()
+        self._websocket = websocket
+        self._notices: asyncio.Queue[dict[str, Any]] = asyncio.Queue(maxsize=8)
+        self._limit = 0
+        self._past_limit = RefusalError("invalid-request", "the first message must be 'start'")
+
+    async def accept(self) -> None:
+        offered = self._websocket.scope.get("subprotocols", ())
+        await self._websocket.accept(_SUBPROTOCOL if _SUBPROTOCOL in offered else None)
+
+    def allow_binary(self, limit: int, otherwise: RefusalError) -> None:
+        self._limit, self._past_limit = limit, otherwise
+        if extension := self._websocket.scope.get("extensions", {}).get(LIMIT_EXTENSION):
+            extension["set"](limit)
+
+    async def receive_start(self) -> dict[str, Any]:
+        message = await self._receive()
+        if not isinstance(message, dict) or message["type"] != "start":
+            raise self._past_limit
+        return message
+
+    async def receive_data(self) -> bytes | memoryview | None:
+        """The next binary message, or None for `end`."""
+        message = await self._receive()
+        if not isinstance(message, dict):
+            return message
+        if message["type"] != "end":
+            unexpected = repr(message["type"])[:40]
+            raise RefusalError("invalid-request", f"expected a frame or 'end', not {unexpected}")
+        return None
+
+    async def ignore_input(self) -> NoReturn:
+        """After `end`, so that a client that leaves is still noticed."""
+        while True:
+            await self._next_message()
+
+    async def send(self, message: bytes | memoryview | dict[str, Any]) -> None:
+        if isinstance(message, dict):
+            await self._send({"type": "websocket.send", "text": json.dumps(message)})
+        elif LIMIT_EXTENSION in self._websocket.scope.get("extensions", {}):
+            await self._send({"type": "websocket.send", "bytes": message})
+        else:  # another ASGI server, which may insist on bytes
+            await self._send({"type": "websocket.send", "bytes": bytes(message)})
+        self.last_moved = time.monotonic()
+
+    def notify(self, code: str, message: str) -> None:
+        """Queue a notice, without waiting on a slow reader."""
+        with suppress(asyncio.QueueFull):
+            self._notices.put_nowait({"type": "notice", "code": code, "message": message})
+
+    async def send_notices(self) -> NoReturn:
+        while True:
+            await self.send(await self._notices.get())
+
+    async def close(self, code: int, last_message: dict[str, Any] | None = None) -> None:
+        with suppress(WebSocketDisconnect, TimeoutError):
+            async with asyncio.timeout(_SECONDS_FOR_LAST_WORDS):
+                if last_message:
+                    await self.send(last_message)
+                await self._send({"type": "websocket.close", "code": code})
+
+    async def _send(self, message: Message) -> None:
+        try:
+            await self._websocket.send(message)
+        except RuntimeError:  # Starlette's and uvicorn's word for a connection that has closed
+            raise WebSocketDisconnect from None
+
+    async def _next_message(self) -> Message:
+        message = await self._websocket.receive()
+        if message["type"] == "websocket.disconnect":
+            raise WebSocketDisconnect
+        return message
+
+    async def _receive(self) -> bytes | memoryview | dict[str, Any]:
+        message = await self._next_message()
+        self.last_moved = time.monotonic()
+        data: bytes | memoryview | None = message.get("bytes")
+        if data is not None:
+            if OVERSIZE in message or len(data) > self._limit:
+                raise self._past_limit
+            return data
+        with suppress(ValueError, RecursionError):
+            parsed = json.loads(message["text"])
+            if isinstance(parsed, dict) and "type" in parsed:
+                return parsed
+        raise RefusalError("invalid-request", "a text message must be a JSON object with a 'type'")

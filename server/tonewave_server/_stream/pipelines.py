@@ -1,0 +1,116 @@
+"""How a started stream's data moves: through a thread, or through a worker process."""
+
+import asyncio
+import base64
+from collections import deque
+from contextlib import ExitStack
+from typing import Any, NoReturn
+
+from tonewave import Frame
+from tonewave_server._events import Checkpoint, Event, Mapped, VideoSize
+from tonewave_server._limits import video_memory
+from tonewave_server._service import Service
+from tonewave_server._stream.keeper import Keeper
+from tonewave_server._stream.link import Link
+from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
+from tonewave_server._tasks import first_of
+from tonewave_server._workers import videos
+from tonewave_server._workers.pool import Worker
+
+_FRAMES_THAT_MAY_WAIT = 2  # with drop_late; one more than needed absorbs network jitter
+
+
+def checkpoint_fields(checkpoint: Checkpoint) -> dict[str, Any]:
+    return {"frame": checkpoint.frame, "state": base64.b64encode(checkpoint.state).decode()}
+
+
+class Pipeline:
+    def __init__(
+        self, service: Service, link: Link, keeper: Keeper, plan: Plan, *, checkpoints: bool
+    ) -> None:
+        self._service, self._link, self._keeper, self._plan = service, link, keeper, plan
+        self._checkpoints = checkpoints
+        self._frames = self._dropped = 0
+        self._notes: tuple[str, ...] = ()
+        self._codec_memory = ExitStack()
+
+    def done_message(self) -> dict[str, Any]:
+        counts = {"frames": self._frames, "dropped": self._dropped}
+        return {"type": "done", **counts, "notes": self._notes}
+
+    async def map_every_frame(self, mapper: Mapper) -> None:
+        """The connection reads one frame ahead and no more, so a slow reader slows its sender."""
+        while (frame := await self._receive_frame()) is not None:
+            await self._deliver_all(await self._service.mapping.run(mapper.push, frame))
+        await self._deliver_all(await self._service.mapping.run(mapper.flush))
+
+    async def map_newest_frames(self, mapper: Mapper) -> None:
+        waiting: deque[tuple[int, Frame]] = deque(maxlen=_FRAMES_THAT_MAY_WAIT)
+        arrived = asyncio.Event()
+        received, ended = 0, False
+
+        async def read() -> NoReturn:
+            nonlocal received, ended
+            while (frame := await self._receive_frame()) is not None:
+                waiting.append((received, frame))
+                received += 1
+                arrived.set()
+                await asyncio.sleep(0)  # an idle mapper takes this frame before the next is read
+            ended = True
+            arrived.set()
+            await self._link.ignore_input()
+
+        async def answer() -> None:
+            while waiting or not ended:
+                if not waiting:
+                    arrived.clear()
+                    await arrived.wait()
+                    continue
+                index, frame = waiting.popleft()
+                if late := index - self._frames - self._dropped:
+                    self._dropped += late
+                    self._service.metrics.dropped.inc(late)
+                    await self._link.send(mapper.skip(late))
+                await self._deliver_all(await self._service.mapping.run(mapper.push, frame))
+
+        await first_of(answer(), read())
+
+    async def map_in_worker(self, worker: Worker) -> None:
+        async def feed() -> NoReturn:
+            while (data := await self._link.receive_data()) is not None:
+                if self._plan.input_format != CONTAINER:
+                    self._plan.frame(data)  # checks its length
+                if data:
+                    await worker.send(data)
+            await worker.send(b"")
+            await self._link.ignore_input()
+
+        worker.on_event = self._deliver
+        with self._codec_memory:
+            self._notes = await first_of(worker.call(videos.run_stream, self._plan), feed())
+
+    async def _receive_frame(self) -> Frame | None:
+        data = await self._link.receive_data()
+        return None if data is None else self._plan.frame(data)
+
+    async def _deliver_all(self, events: list[Event]) -> None:
+        for event in events:
+            await self._deliver(event)
+
+    async def _deliver(self, event: Event) -> None:
+        match event:
+            case Mapped(timings, cut):
+                self._frames += 1
+                self._service.metrics.count_frame("stream", timings, cut)
+            case Checkpoint():
+                self._keeper.offer(event)
+                if self._checkpoints:
+                    await self._link.send({"type": "checkpoint", **checkpoint_fields(event)})
+            case VideoSize(width, height):
+                self._codec_memory.close()
+                memory = self._service.memory.hold(video_memory(width, height))
+                self._codec_memory.enter_context(memory)
+                if self._plan.video is None:
+                    await self._link.send({"type": "size", "width": width, "height": height})
+            case _:
+                await self._link.send(event)

@@ -1,0 +1,60 @@
+"""Stills kept on disk to be rendered again. These methods block."""
+
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError
+
+from tonewave_server._access import is_id, new_id, not_found
+from tonewave_server._disk import DataDirectory
+
+
+class UploadRecord(BaseModel):
+    version: Literal[1] = 1
+    tags: dict[str, str]
+
+
+class UploadStore:
+    """A folder per upload, inside one per owner. Its modification time is its last use."""
+
+    def __init__(self, disk: DataDirectory, *, capacity: int, ttl: float) -> None:
+        self._disk, self._capacity, self._ttl = disk, capacity, ttl
+
+    def keep(self, workspace: Path, owner: str, record: UploadRecord) -> str:
+        (workspace / "upload.json").write_text(record.model_dump_json())
+        home = self._disk.uploads / owner
+        home.mkdir(exist_ok=True)
+        upload_id = workspace.rename(home / new_id()).name
+        for folder in sorted(home.iterdir(), key=_last_use)[: -self._capacity]:
+            self._disk.discard(folder)
+        return upload_id
+
+    def use(self, owner: str, upload_id: str) -> tuple[Path, UploadRecord]:
+        folder = self._disk.uploads / owner / upload_id
+        if is_id(upload_id) and not self._expired(folder):
+            with suppress(FileNotFoundError, ValidationError):
+                os.utime(folder)
+                return folder, UploadRecord.model_validate_json(
+                    (folder / "upload.json").read_text()
+                )
+        raise not_found("upload")
+
+    def delete(self, owner: str, upload_id: str) -> None:
+        self._disk.discard(self.use(owner, upload_id)[0])
+
+    def sweep(self) -> None:
+        for folder in filter(self._expired, list(self._disk.uploads.glob("*/*"))):
+            self._disk.discard(folder)
+
+    def _expired(self, folder: Path) -> bool:
+        return time.time() - _last_use(folder) > self._ttl
+
+
+def _last_use(folder: Path) -> float:
+    try:
+        return folder.stat().st_mtime
+    except FileNotFoundError:
+        return 0

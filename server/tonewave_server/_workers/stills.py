@@ -1,0 +1,125 @@
+"""What a worker does with stills."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tonewave import Options, Session, media
+from tonewave.session import ClippingSession
+from tonewave_server._events import Checkpoint, curve_of
+from tonewave_server._workers.channel import Channel
+
+if TYPE_CHECKING:
+    from tonewave.media import Still, StillOutput
+
+_LARGEST_KEPT = 256 * 2**20
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    tags: dict[str, Any]
+    max_pixels: int
+    kept: bool = False  # an upload, which will be asked for again
+
+
+@dataclass(frozen=True)
+class SessionFrame:
+    """Where a still stands in a session."""
+
+    fps: float
+    index: int
+    state: bytes | None
+
+
+@dataclass(frozen=True)
+class Rendering:
+    media_type: str
+    method: str
+    cut: bool
+    notes: tuple[str, ...]
+    timings: dict[str, float]
+    checkpoint: Checkpoint
+
+
+_last_upload: "dict[Path, Still]" = {}
+
+
+def memory_needed(_: Channel, source: Source) -> int:
+    """From the header alone."""
+    from tonewave.media._stills.reading import still_size
+
+    return still_size(source.path, max_pixels=source.max_pixels).memory
+
+
+def describe(_: Channel, source: Source) -> dict[str, Any]:
+    still = _decoded(source)
+    size = {"width": still.frame.width, "height": still.frame.height}
+    return {"format": still.format, **size, "notes": still.notes}
+
+
+def render(
+    _: Channel,
+    source: Source,
+    options: Options,
+    output: "StillOutput",
+    destination: Path,
+    place: SessionFrame | None = None,
+) -> Rendering:
+    if place is None:
+        return _render(source, _lone_session(options), output, destination, 0)
+    session = Session(options, fps=place.fps, state=place.state)
+    return _render(source, session, output, destination, place.index)
+
+
+def render_clipped(
+    _: Channel, source: Source, options: Options, output: "StillOutput", destination: Path
+) -> Rendering:
+    return _render(source, ClippingSession(options), output, destination, 0)
+
+
+def analyse(_: Channel, source: Source, options: Options) -> dict[str, Any]:
+    with _lone_session(options) as session:
+        session.push(_decoded(source).frame)
+        report = session.report
+        assert report
+        return {
+            "operator": report.operator,
+            "method": report.method,
+            "brightness": round(float(report.brightness()), 2),
+            "curve": curve_of(report),
+            "histogram": [
+                (round(stops, 3), round(share, 6)) for stops, share in report.histogram()
+            ],
+        }
+
+
+def write_sample(_: Channel, destination: Path) -> None:
+    media.write_sample(destination)
+
+
+def _lone_session(options: Options) -> Session:
+    return Session(options.replace(temporal="off"))
+
+
+def _render(
+    source: Source, session: Session, output: "StillOutput", destination: Path, index: int
+) -> Rendering:
+    with session:
+        mapped = media.map_still(_decoded(source), output=output, session=session)
+        checkpoint = Checkpoint.of(session, index + 1)
+    destination.write_bytes(mapped.data)
+    report = mapped.report
+    return Rendering(
+        mapped.media_type, report.method, bool(report.cut), mapped.notes, mapped.timings, checkpoint
+    )
+
+
+def _decoded(source: Source) -> "Still":
+    if source.path in _last_upload:
+        return _last_upload[source.path]
+    _last_upload.clear()
+    still = media.read_still(source.path, max_pixels=source.max_pixels, **source.tags)
+    if source.kept and sum(plane.nbytes for plane in still.frame.planes) <= _LARGEST_KEPT:
+        _last_upload[source.path] = replace(still, _decode_seconds=0.0)
+    return still
