@@ -1,0 +1,6 @@
+import sys
+
+from tonewave_cli import main
+
+if __name__ == "__main__":  # Worker processes import this module too.
+    sys.exit(main())

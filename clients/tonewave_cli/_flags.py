@@ -1,0 +1,95 @@
+"""Flags made from the library's models, so that the two cannot drift apart."""
+
+import argparse
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from tonewave import Options
+from tonewave.media import StillOutput, VideoOutput
+
+_TAGS = {
+    "transfer": "linear, pq, hlg, srgb, bt709, gamma22 or gamma28.",
+    "primaries": "bt709, bt2020, p3 and others, or eight comma-separated chromaticities.",
+    "matrix": "For YUV video: bt709, bt2020, bt601, ycgco or chroma-derived.",
+    "range": "For video: limited or full.",
+}
+
+
+def add_option_flags(parser: argparse.ArgumentParser) -> None:
+    _add_fields(parser.add_argument_group("tone mapping"), _fields_of(Options))
+
+
+def add_output_flags(parser: argparse.ArgumentParser, only: Collection[str] = ()) -> None:
+    fields = _fields_of(StillOutput) | _fields_of(VideoOutput)
+    fields["format"] = fields["format"] | {"default": "by the extension, or png"}
+    wanted = {name: field for name, field in fields.items() if not only or name in only}
+    _add_fields(parser.add_argument_group("output"), wanted)
+
+
+def add_tag_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("overrides for wrong or missing colour tags")
+    for name, text in _TAGS.items():
+        group.add_argument(f"--{name}", metavar="NAME", help=text)
+
+
+def add_quiet_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-q", "--quiet", action="store_true", help="Show errors only.")
+
+
+def given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+    """Those of these flags that the user set."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def options_from(arguments: argparse.Namespace) -> Options:
+    return Options.parse(given(arguments, Options.model_fields))
+
+
+def output_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The fields of StillOutput and VideoOutput that were set, checked."""
+    still = StillOutput.parse(given(arguments, StillOutput.model_fields))
+    video = VideoOutput.parse(given(arguments, VideoOutput.model_fields))
+    return still.model_dump(exclude_unset=True) | video.model_dump(exclude_unset=True)
+
+
+def tags_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Checked here, so that a slip is one line rather than one for each file of a folder."""
+    from tonewave._formats import pixel_format
+    from tonewave.colour._tags import resolve_tags
+
+    tags = given(arguments, _TAGS)
+    transfer, primaries, matrix, range_ = map(tags.get, _TAGS)
+    resolve_tags(pixel_format("yuv420p10le"), transfer, primaries, matrix, range_, None)
+    return tags
+
+
+def _fields_of(model: type[BaseModel]) -> dict[str, dict[str, Any]]:
+    return dict(model.model_json_schema()["properties"])
+
+
+def _add_fields(group: argparse._ArgumentGroup, fields: Mapping[str, Mapping[str, Any]]) -> None:
+    # Values stay text: the models parse them, and name the option in their errors.
+    for name, field in fields.items():
+        flag = f"--{name.replace('_', '-')}"
+        schema = {**field.get("anyOf", [{}])[0], **field}
+        text = _help(schema).replace("%", "%%")
+        if schema["type"] == "boolean":
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
+        else:
+            group.add_argument(flag, metavar="NAME" if "enum" in schema else "N", help=text)
+
+
+def _help(schema: Mapping[str, Any]) -> str:
+    sentences = [schema["description"]]
+    if "enum" in schema:
+        sentences.append(f"One of: {', '.join(schema['enum'])}.")
+    elif "minimum" in schema and "maximum" in schema:
+        sentences.append(f"From {schema['minimum']:g} to {schema['maximum']:g}.")
+    if (default := schema.get("default")) is not None:
+        shown = ("on" if default else "off") if isinstance(default, bool) else default
+        sentences.append(f"Default: {shown}.")
+    if "operators" in schema:
+        sentences.append(f"For {', '.join(schema['operators'])}.")
+    return " ".join(sentences)

@@ -1,0 +1,75 @@
+"""How files are to be mapped, and doing so on this machine."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from tonewave import Options, media
+from tonewave.media._atomic import atomic_output
+from tonewave.media._files import _pick, _still_output
+from tonewave.media._video.source import Source
+from tonewave_cli._terminal import Advance
+
+File = str | BinaryIO
+Notes = tuple[str, ...]
+Convert = Callable[[File, File, Advance], Notes]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`output` holds fields of StillOutput and VideoOutput; `fps` is for numbered sequences."""
+
+    options: Options
+    tags: Mapping[str, Any]
+    output: Mapping[str, Any]
+    fps: float | None = None
+
+    @property
+    def still_tags(self) -> dict[str, Any]:
+        return {name: self.tags[name] for name in ("transfer", "primaries") if name in self.tags}
+
+    def still_output(self, destination: File = "") -> media.StillOutput:
+        return _still_output(self.output, destination)
+
+    def video_output(self, destination: object = None) -> media.VideoOutput:
+        return _pick(media.VideoOutput, self.output).resolve(destination)
+
+    def extension(self, *, is_video: bool) -> str:
+        return (self.video_output() if is_video else self.still_output()).extension
+
+    def convert(self, source: File, destination: File, advance: Advance) -> Notes:
+        return media.map_file(
+            source,
+            destination,
+            self.options,
+            output=self.output,
+            fps=self.fps,
+            progress=lambda progress: advance(progress.frames, progress.total),
+            **self.tags,
+        ).notes
+
+
+@contextmanager
+def opened_for_writing(destination: File) -> Iterator[BinaryIO]:
+    """A named file appears whole or not at all."""
+    if not isinstance(destination, str):
+        yield destination
+        return
+    with atomic_output(destination) as temporary, temporary.open("wb", buffering=0) as file:
+        yield file
+
+
+@contextmanager
+def as_named_file(source: File) -> Iterator[str]:
+    """A name that can be opened more than once, which for a pipe means a temporary copy."""
+    if isinstance(source, str) and (Path(source).is_file() or not Path(source).exists()):
+        yield source
+        return
+    with closing(Source(source)) as pipe, tempfile.NamedTemporaryFile(prefix="tonewave-") as copy:
+        shutil.copyfileobj(pipe, copy)
+        copy.flush()
+        yield copy.name

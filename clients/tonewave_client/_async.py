@@ -1,0 +1,186 @@
+"""The client. The blocking one runs this on a thread."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, Self
+from urllib.parse import quote
+from weakref import WeakSet
+
+from tonewave_client._endpoint import Endpoint
+from tonewave_client._errors import ServiceError, not_understood
+from tonewave_client._files import Destination, Source, body_of, refuse_overwriting, writing
+from tonewave_client._http import Http
+from tonewave_client._models import Image, Job, Parameter, Session, job_from, session_from
+from tonewave_client._outbox import Chunk
+from tonewave_client._stream import AsyncStream
+from tonewave_client._threads import notify
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_FIRST_POLL = 0.05
+_SLOWEST_POLL = 0.5
+
+
+class AsyncClient:
+    """A Tonewave server, for asyncio.
+
+    `timeout` is the longest silence, in seconds, while an answer is due. `retry_for` is the most
+    time spent waiting between the attempts at one request, or to restore one stream.
+    """
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        key: str | None = None,
+        timeout: float = 300,
+        retry_for: float = 60,
+    ) -> None:
+        self._endpoint = Endpoint(url, key, timeout, retry_for)
+        self._http = Http(self._endpoint)
+        self._streams: WeakSet[AsyncStream] = WeakSet()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        for stream in list(self._streams):
+            await stream.aclose()
+        await self._http.close()
+
+    async def map_image(self, source: Source, **parameters: Parameter) -> Image:
+        """Tone-map a still. The parameters are those of `POST /v1/images`."""
+        async with body_of(source) as body:
+            response = await self._http.request(
+                "POST",
+                "/v1/images",
+                query=parameters,
+                body=body,
+                repeatable=parameters.get("session") is None,  # It would count as two frames.
+            )
+        with self._interpreting():
+            frame = response.headers.get("Tonewave-Frame")
+            return Image(
+                data=response.content,
+                media_type=response.headers["Content-Type"],
+                method=response.headers["Tonewave-Method"],
+                notes=tuple(json.loads(response.headers.get("Tonewave-Notes", "[]"))),
+                frame=None if frame is None else int(frame),
+            )
+
+    async def map_video(
+        self,
+        source: Source,
+        destination: Destination,
+        *,
+        progress: Callable[[Job], object] | None = None,
+        **parameters: Parameter,
+    ) -> Job:
+        """Submit a clip, wait, download the result, and delete the job, even when cancelled."""
+        refuse_overwriting(source, destination)
+        with writing(destination) as file:  # First, so that a bad path costs no upload.
+            job = await self.submit_job(source, **parameters)
+            try:
+                job = await self.wait_for_job(job.id, progress=progress)
+                await self.download_job(job.id, file)
+            finally:
+                with suppress(ServiceError, TimeoutError):  # The server expires it in any case.
+                    await asyncio.wait_for(self.delete_job(job.id), 5)
+        return job
+
+    async def submit_job(self, source: Source, **parameters: Parameter) -> Job:
+        """Upload a clip. The parameters are those of `POST /v1/videos`."""
+        async with body_of(source) as body:
+            response = await self._http.request("POST", "/v1/videos", query=parameters, body=body)
+        with self._interpreting():
+            return job_from(response.json())
+
+    async def get_job(self, job_id: str) -> Job:
+        response = await self._http.request("GET", _path("videos", job_id))
+        with self._interpreting():
+            return job_from(response.json())
+
+    async def wait_for_job(
+        self, job_id: str, *, progress: Callable[[Job], object] | None = None
+    ) -> Job:
+        """The job once it is done, calling `progress` as it changes. A failed job raises."""
+        pause, previous = _FIRST_POLL, None
+        while True:
+            job = await self.get_job(job_id)
+            if job.error:
+                raise job.error
+            if job != previous:
+                await notify(progress, job)
+            if job.status == "done":
+                return job
+            await asyncio.sleep(pause)
+            pause, previous = min(1.5 * pause, _SLOWEST_POLL), job
+
+    async def download_job(self, job_id: str, destination: Destination) -> None:
+        """Write a finished job's file. A path appears whole or not at all."""
+        with writing(destination) as file:
+            await self._http.download(f"{_path('videos', job_id)}/result", file)
+
+    async def delete_job(self, job_id: str) -> None:
+        """Cancel the job if it is running, and delete its files."""
+        await self._http.request("DELETE", _path("videos", job_id))
+
+    async def create_session(self, **options: Parameter) -> Session:
+        """Start a run of frames that share a smoothed curve. Takes the options, and `fps`."""
+        response = await self._http.request("POST", "/v1/sessions", json=options)
+        with self._interpreting():
+            return session_from(response.json())
+
+    async def get_session(self, session_id: str) -> Session:
+        response = await self._http.request("GET", _path("sessions", session_id))
+        with self._interpreting():
+            return session_from(response.json())
+
+    async def delete_session(self, session_id: str) -> None:
+        await self._http.request("DELETE", _path("sessions", session_id))
+
+    def stream(
+        self,
+        source: Iterable[Chunk] | AsyncIterable[Chunk],
+        *,
+        input: Mapping[str, Any],
+        output: Mapping[str, Any] | None = None,
+        options: Mapping[str, Parameter] | None = None,
+        session: str | None = None,
+        stats: bool = False,
+        drop_late: bool = False,
+        on_event: Callable[[dict[str, Any]], object] | None = None,
+    ) -> AsyncStream:
+        """Send frames, or chunks of a container, and iterate over what comes back.
+
+        The keywords are the fields of the protocol's `start` message. `on_event` is given the
+        server's `stats`, `dropped`, `size` and `notice` messages.
+        """
+        start = {
+            "type": "start",
+            "input": dict(input),
+            "output": dict(output or {}),
+            "options": dict(options or {}),
+            "session": session,
+            "stats": stats,
+            "drop_late": drop_late,
+        }
+        stream = AsyncStream(self._endpoint, source, start, on_event)
+        self._streams.add(stream)
+        return stream
+
+    @contextmanager
+    def _interpreting(self) -> Iterator[None]:
+        try:
+            yield
+        except (KeyError, TypeError, ValueError) as error:
+            raise not_understood(self._endpoint.url) from error
+
+
+def _path(collection: str, identifier: str) -> str:
+    # Dots are escaped too, so that an id cannot climb to another route.
+    return f"/v1/{collection}/{quote(identifier, safe='').replace('.', '%2E')}"

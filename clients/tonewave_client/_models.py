@@ -1,0 +1,85 @@
+"""What the server answers with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+from tonewave_client._errors import ServiceError, from_message
+
+Parameter = str | float | bool | None
+
+
+@dataclass(frozen=True)
+class Image:
+    """A tone-mapped still. `frame` is its index in a session, if it was given one."""
+
+    data: bytes = field(repr=False)
+    media_type: str
+    method: str
+    notes: tuple[str, ...]
+    frame: int | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """A video job as it stood when it was read. `progress` runs from 0 to 1."""
+
+    id: str
+    status: Literal["queued", "running", "done", "failed"]
+    progress: float
+    frames: int
+    total_frames: int | None
+    method: str | None
+    notes: tuple[str, ...]
+    error: ServiceError | None
+    expires: datetime | None
+
+
+@dataclass(frozen=True)
+class Session:
+    """Temporal state on the server. `curve` is pairs of input stops and output code."""
+
+    id: str
+    options: Mapping[str, Parameter]
+    fps: float
+    frames: int
+    method: str | None
+    curve: tuple[tuple[float, float], ...] = field(repr=False)
+
+
+@dataclass
+class StreamStatus:
+    """How a stream stands. It is kept up to date as the stream is read."""
+
+    session: str | None = None
+    delay: int = 0
+    frames: int = 0
+    dropped: int = 0
+    reconnections: int = 0
+    notes: tuple[str, ...] = ()
+
+
+def job_from(document: Mapping[str, Any]) -> Job:
+    return Job(
+        id=document["id"],
+        status=document["status"],
+        progress=document["progress"],
+        frames=document["frames"],
+        total_frames=document["total_frames"],
+        method=document["method"],
+        notes=tuple(document["notes"]),
+        error=from_message(document["error"]) if document["error"] else None,
+        expires=datetime.fromisoformat(document["expires"]) if document["expires"] else None,
+    )
+
+
+def session_from(document: Mapping[str, Any]) -> Session:
+    return Session(
+        id=document["id"],
+        options=document["options"],
+        fps=document["fps"],
+        frames=document["frames"],
+        method=document["method"],
+        curve=tuple((stops, code) for stops, code in document["curve"] or ()),
+    )

@@ -1,0 +1,230 @@
+"""The WebSocket stream protocol, carried on across broken connections."""
+
+import asyncio
+import json
+from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterable
+from contextlib import aclosing, suppress
+from typing import Any, Self
+
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+
+from tonewave_client._endpoint import Backoff, Endpoint
+from tonewave_client._errors import (
+    ServiceError,
+    connection_failed,
+    from_message,
+    from_response,
+    not_understood,
+)
+from tonewave_client._models import StreamStatus
+from tonewave_client._outbox import Chunk, Outbox
+from tonewave_client._threads import notify
+
+_EVENTS = {"stats", "dropped", "notice", "size"}
+_TOO_BIG = 1009
+
+
+class AsyncStream:
+    """An async iterator of output frames or chunks. Made by `AsyncClient.stream`."""
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        source: Iterable[Chunk] | AsyncIterable[Chunk],
+        start: dict[str, Any],
+        on_event: Callable[[dict[str, Any]], object] | None,
+    ) -> None:
+        self.status = StreamStatus(session=start["session"])
+        self._endpoint = endpoint
+        self._start = start
+        self._on_event = on_event
+        self._outbox = Outbox(source)
+        self._backoff = Backoff(endpoint)
+        self._frames_out = start["output"].get("format") not in {"fmp4", "mpegts"}
+        if start["input"].get("format") == "container":
+            self._raw = False
+            self._frames_out &= start["output"].get("format") is not None
+        else:
+            self._raw = self._frames_out  # Frames on both sides, one for one.
+        # With drop_late, frames are stale by the time that they could be sent again.
+        self._exact = self._raw and not start["drop_late"]
+        self._checkpoint: dict[str, Any] | None = None
+        self._origin: int | None = None  # The session's index for this stream's first frame.
+        self._sent = 0
+        self._end_sent = False
+        self._last_stats = -1
+        self._outputs = self._across_connections()
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> bytes:
+        return await anext(self._outputs)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self._outputs.aclose()
+
+    @property
+    def _answered(self) -> int:
+        return self.status.frames + self.status.dropped
+
+    async def _across_connections(self) -> AsyncGenerator[bytes]:
+        try:
+            while True:
+                try:
+                    async with aclosing(self._one_connection()) as outputs:
+                        async for output in outputs:
+                            yield output
+                    break
+                except ServiceError as error:
+                    # A codec cannot pick up in mid-file.
+                    if error.retry_after is None or (self._sent and not self._raw):
+                        raise self._outbox.error or error  # noqa: B904  # The source's says more.
+                    await self._backoff.wait_or_raise(error)
+            if self._outbox.error:
+                raise self._outbox.error
+        finally:
+            await self._outbox.close()
+
+    async def _one_connection(self) -> AsyncGenerator[bytes]:
+        socket = await self._connect()
+        sender = None
+        try:
+            await self._handshake(socket)
+            sender = asyncio.create_task(self._send(socket))
+            position = self._outbox.first
+            while True:
+                message = await self._receive(socket)
+                if isinstance(message, bytes):
+                    position += 1
+                    if self._exact and position <= self._answered:
+                        continue  # Already delivered, before the last connection broke.
+                    self.status.frames += self._frames_out
+                    self._backoff.reset()
+                    yield message
+                elif message["type"] == "done":
+                    self._finish(message)
+                    await socket.close()
+                    return
+                elif message["type"] == "checkpoint":
+                    self._keep(message)
+                elif message["type"] in _EVENTS:
+                    await self._report(message)
+        finally:
+            # A closing handshake would wait behind the frames that are still in flight.
+            socket.transport.abort()
+            if sender:
+                sender.cancel()
+                await asyncio.wait([sender])
+
+    async def _connect(self) -> ClientConnection:
+        endpoint = self._endpoint
+        try:
+            return await connect(
+                endpoint.stream_url,
+                additional_headers=endpoint.headers,
+                compression=None,
+                max_size=None,
+                max_queue=2,
+                ping_timeout=None,  # Pongs queue behind frames, so _receive watches for silence.
+                open_timeout=min(30, endpoint.timeout),
+            )
+        except InvalidStatus as error:
+            endpoint.has_answered = True
+            response = error.response
+            retry_header = next(iter(response.headers.get_all("Retry-After")), None)
+            raise from_response(response.status_code, retry_header, bytes(response.body)) from None
+        except (OSError, EOFError, WebSocketException) as error:
+            raise connection_failed(endpoint.url, error) from error
+
+    async def _handshake(self, socket: ClientConnection) -> None:
+        self._endpoint.has_answered = True
+        start = self._start | {
+            "session": self.status.session,
+            "checkpoints": self._exact,
+            "checkpoint": self._checkpoint,
+        }
+        with suppress(ConnectionClosed):  # The reason is waiting to be read.
+            await socket.send(json.dumps({name: value for name, value in start.items() if value}))
+        while True:
+            ready = await self._receive(socket, due=True)
+            if isinstance(ready, bytes):
+                raise not_understood(self._endpoint.url)
+            if ready["type"] == "ready":
+                break
+            if ready["type"] in _EVENTS:
+                await self._report(ready)
+        self.status.session, self.status.delay = ready["session"], ready["delay"]
+        if self._origin is None:
+            self._origin = ready["frame"]
+        else:
+            self.status.reconnections += 1
+        if self._exact:
+            self._keep(ready)
+        elif self._raw and (lost := self._sent - self._answered):
+            await self._report({"type": "dropped", "frame": ready["frame"], "count": lost})
+        self._sent, self._end_sent = self._outbox.first, False
+
+    async def _send(self, socket: ClientConnection) -> None:
+        with suppress(ConnectionClosed):  # The receiving side finds out why.
+            while (data := await self._outbox.get(self._sent)) is not None:
+                self._sent += 1
+                if not self._exact:
+                    self._outbox.release(self._sent)
+                await socket.send(data)
+            self._end_sent = True
+            await socket.send(json.dumps({"type": "end"}))
+
+    async def _receive(
+        self, socket: ClientConnection, *, due: bool = False
+    ) -> bytes | dict[str, Any]:
+        url, timeout = self._endpoint.url, self._endpoint.timeout
+        while True:
+            # Silence means nothing while the source is what we are waiting for.
+            owed = self._raw and self._sent - self._answered > self.status.delay
+            due = due or owed or self._end_sent
+            try:
+                async with asyncio.timeout(timeout):
+                    data = await socket.recv()
+                break
+            except TimeoutError:
+                if due:
+                    raise connection_failed(url, f"no answer in {timeout:g} seconds") from None
+            except ConnectionClosed as error:
+                passing = error.rcvd is None or error.rcvd.code != _TOO_BIG
+                raise connection_failed(url, error, passing=passing) from error
+        if isinstance(data, bytes):
+            return data
+        try:
+            message: dict[str, Any] = json.loads(data)
+            failed = message["type"] == "error"
+        except (KeyError, TypeError, ValueError) as error:
+            raise not_understood(url) from error
+        if failed:
+            raise from_message(message)
+        return message
+
+    def _keep(self, checkpoint: dict[str, Any]) -> None:
+        self._checkpoint = {"frame": checkpoint["frame"], "state": checkpoint["state"]}
+        self._outbox.release(checkpoint["frame"] - self._origin)
+
+    async def _report(self, event: dict[str, Any]) -> None:
+        if event["type"] == "dropped":
+            self.status.dropped += event["count"]
+        elif event["type"] == "stats" and self._exact:
+            if event["frame"] <= self._last_stats:
+                return  # The frame was sent again.
+            self._last_stats = event["frame"]
+        await notify(self._on_event, event)
+
+    def _finish(self, done: dict[str, Any]) -> None:
+        self.status.notes = tuple(done.get("notes", ()))
+        if not self._frames_out:
+            self.status.frames = done["frames"]

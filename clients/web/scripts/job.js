@@ -1,0 +1,35 @@
+// A video job, from upload to result. It is deleted from the server however it ends.
+
+import { discard, fetchBlob, fetchJson, Problem } from "./api.js";
+import { sleep } from "./timing.js";
+
+const POLL_MILLISECONDS = 250;
+
+function progressOf({ status, frames, total_frames: total, progress }) {
+  if (status === "queued") return ["Waiting for a worker…"];
+  return total ? [`Mapping frame ${frames} of ${total}`, progress] : [`Mapping frame ${frames}`];
+}
+
+/** `report` is called with a line of text, and a fraction if there is one. */
+export async function runJob(file, query, signal, report) {
+  report("Uploading…");
+  const onUpload = (fraction) => report("Uploading…", fraction);
+  let job = await fetchJson("videos", { body: file, query, signal, onUpload });
+  const path = `videos/${job.id}`;
+  const forget = () => discard(path);
+  signal.addEventListener("abort", forget); // at once, because the page may be closing
+  try {
+    while (job.status === "queued" || job.status === "running") {
+      report(...progressOf(job));
+      await sleep(POLL_MILLISECONDS, signal);
+      job = await fetchJson(path, { signal });
+    }
+    if (job.error) throw new Problem(job.error.code, job.error.message);
+    report("Fetching the result…");
+    const { frames } = await fetchJson(`${path}/timeline`, { signal });
+    return { job, frames, result: await fetchBlob(`${path}/result`, { signal }) };
+  } finally {
+    signal.removeEventListener("abort", forget);
+    if (!signal.aborted) forget();
+  }
+}

@@ -1,0 +1,23 @@
+// Two pictures, one over the other, with a divider to drag. A range input does the dragging.
+
+import { html } from "./dom.js";
+
+export class Wipe {
+  before = html("canvas", { class: "before", role: "img", "aria-label": "Clipped exposure" });
+  after = html("canvas", { class: "after", role: "img", "aria-label": "Tone-mapped result" });
+
+  constructor(width, height) {
+    const slider = html("input", { type: "range", "aria-label": "Divider between the pictures" });
+    const divider = html("div", { class: "divider" });
+    const tags = [
+      html("span", { class: "tag left" }, "Clipped exposure"),
+      html("span", { class: "tag right" }, "Tonewave"),
+    ];
+    const frame = html("div", { class: "wipe" }, this.after, this.before, slider, divider, ...tags);
+    frame.style.setProperty("--shape", width / height);
+    const move = () => frame.style.setProperty("--split", `${slider.value}%`);
+    slider.addEventListener("input", move);
+    move();
+    this.element = html("div", { class: "stage" }, frame);
+  }
+}
