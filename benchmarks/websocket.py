@@ -1,0 +1,152 @@
+"""Raw 1080p 10-bit frames over a loopback WebSocket, beside the library in the same run.
+
+The client shares the machine with the server, so its cost is in the figures. "websockets" is that
+library's asyncio client. "Socket" masks its frames beforehand and reads into one buffer, which
+leaves the server's own cost.
+"""
+
+import argparse
+import asyncio
+import json
+import socket
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from websockets.asyncio.client import connect
+from websockets.frames import Opcode
+
+import tonewave
+from benchmarks.footage import frames_of, there_and_back
+from tests.server.helpers import bare_stream, start_message, wire
+from tests.support.server import Server
+from tonewave.media._sample import sample_frames
+
+_IN_FLIGHT = 3
+_WARM_UP = 10
+
+
+class Workload:
+    def __init__(self, clip, operator):
+        frames = frames_of(clip, 24) if clip else list(sample_frames(1920, 1080, 24))[:12]
+        first = frames[0]
+        self.source = {
+            "format": first.format,
+            "width": first.width,
+            "height": first.height,
+            "transfer": first.colour.transfer,
+        }
+        self.options = {"operator": operator}
+        self.frames = [frame.tobytes() for frame in frames]
+        self.masked = [wire(Opcode.BINARY, frame) for frame in self.frames]
+        self.reply_bytes = 10 + tonewave.Frame.byte_size("yuv420p", first.width, first.height)
+
+
+def timed(seconds, step):
+    """The duration of each call."""
+    for _ in range(_WARM_UP):
+        step()
+    marks = [time.perf_counter()]
+    while marks[-1] - marks[0] < seconds:
+        step()
+        marks.append(time.perf_counter())
+    return np.diff(marks)
+
+
+def library(work, seconds):
+    frames = there_and_back([tonewave.Frame.from_buffer(f, **work.source) for f in work.frames])
+    with tonewave.Session(**work.options) as session:
+        return timed(seconds, lambda: session.push(next(frames)))
+
+
+def over_socket(server, work, seconds, in_flight, together=None):
+    frames, reply = there_and_back(work.masked), bytearray(work.reply_bytes)
+    with (
+        bare_stream(server, work.source, options=work.options) as connection,
+        ThreadPoolExecutor(1) as sender,
+    ):
+        connection.settimeout(None)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+        def step():
+            sender.submit(connection.sendall, next(frames))
+            assert connection.recv_into(reply, len(reply), socket.MSG_WAITALL) == len(reply)
+            assert reply[0] == 0x82, "expected a binary message"
+
+        if together:
+            together.wait()
+        for _ in range(in_flight - 1):
+            sender.submit(connection.sendall, next(frames))
+        try:
+            return timed(seconds, step)
+        finally:
+            connection.shutdown(socket.SHUT_RDWR)
+
+
+async def over_websockets(server, work, seconds, in_flight):
+    room, frames = asyncio.Semaphore(in_flight), there_and_back(work.frames)
+    async with connect(server.stream_url, max_size=None, proxy=None, close_timeout=0.1) as link:
+        await link.send(start_message(work.source, options=work.options))
+        assert json.loads(await link.recv())["type"] == "ready"
+
+        async def send():
+            while await room.acquire():
+                await link.send(next(frames))
+
+        sender, marks = asyncio.create_task(send()), []
+        while len(marks) <= _WARM_UP or marks[-1] - marks[_WARM_UP] < seconds:
+            assert isinstance(await link.recv(), bytes)
+            marks.append(time.perf_counter())
+            room.release()
+        sender.cancel()
+    return np.diff(marks[_WARM_UP:])
+
+
+def rate(durations):
+    return 1 / durations.mean()
+
+
+def row(name, pipelined, one_by_one, library_rate):
+    median, p99 = np.percentile(one_by_one, [50, 99]) * 1000
+    print(
+        f"| {name} | {rate(pipelined):.0f} | {rate(pipelined) / library_rate:.0%} "
+        f"| {median:.1f} | {p99:.1f} | {p99 / median:.2f} |"
+    )
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--clip", help="take the frames from this video, not from the sample")
+    parser.add_argument("--operator", default="auto")
+    parser.add_argument("--seconds", type=float, default=5, help="for each measurement")
+    arguments = parser.parse_args(argv)
+    work, seconds = Workload(arguments.clip, arguments.operator), arguments.seconds
+
+    print(f"{work.source['width']}x{work.source['height']} {work.source['format']}\n")
+    print("| Path | Frames/s | Of the library | Round trip, median ms | p99 ms | p99 / median |")
+    print("|---|---:|---:|---:|---:|---:|")
+    pushes = library(work, seconds)
+    row("`Session.push`", pushes, pushes, rate(pushes))
+    with tempfile.TemporaryDirectory() as folder, Server(folder) as server:
+        time.sleep(2)  # its spare worker is still importing
+        alone = over_socket(server, work, seconds, _IN_FLIGHT)
+        row("WebSocket, socket client", alone, over_socket(server, work, seconds, 1), rate(pushes))
+        pair = [asyncio.run(over_websockets(server, work, seconds, n)) for n in (_IN_FLIGHT, 1)]
+        row("WebSocket, websockets client", *pair, rate(pushes))
+
+        together = threading.Barrier(8)
+        with ThreadPoolExecutor(8) as pool:
+            runs = pool.map(
+                lambda _: over_socket(server, work, seconds, _IN_FLIGHT, together), range(8)
+            )
+            rates = [rate(durations) for durations in runs]
+    print("\n| Streams | Total frames/s | Of one stream | Slowest / fastest |")
+    print("|---|---:|---:|---:|")
+    total = sum(rates)
+    print(f"| 8 | {total:.0f} | {total / rate(alone):.0%} | {min(rates) / max(rates):.2f} |")
+
+
+if __name__ == "__main__":
+    main()
