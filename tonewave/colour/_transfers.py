@@ -27,9 +27,11 @@ def nits_from_pq(signal: ArrayLike) -> Values:
 def srgb_from_light(light: ArrayLike) -> Values:
     """IEC 61966-2-1; both sides run from 0 to 1."""
     light = np.asarray(light, np.float64)
-    return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    curved = 1.055 * light ** (1 / 2.4) - 0.055
+    return np.asarray(np.where(light <= 0.0031308, 12.92 * light, curved))
 
 
 def light_from_srgb(signal: ArrayLike) -> Values:
     signal = np.asarray(signal, np.float64)
-    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
+    curved = ((signal + 0.055) / 1.055) ** 2.4
+    return np.asarray(np.where(signal <= 0.04045, signal / 12.92, curved))

@@ -116,7 +116,7 @@ def _sky(x: Field, y: Field, pixel: float, lighting: Lighting) -> Field:
     cloud += _tint(0.5 + lit * 0.3, lighting.zenith) + _tint(0.13 + 0.3 * low, lighting.horizon)
     _paint(sky, _step(0.48, 0.64, density) * _step(0.02, 0.12, distance), cloud)
     disc = _step(-pixel, pixel, 0.019 - distance) + 0.02 * np.exp(-distance * 90)
-    return sky + _tint(disc, lighting.sun_disc)
+    return np.asarray(sky + _tint(disc, lighting.sun_disc))
 
 
 def _add_mountains(far: Field, x: Field, y: Field, pixel: float, lighting: Lighting) -> None:
@@ -242,7 +242,8 @@ def _add_cabin(picture: Field, x: Field, up: Field, lighting: Lighting) -> None:
         return _step(-pixel / 2, pixel / 2, margin)
 
     def box(centre: float, half_width: float, bottom: float, top: float) -> Field:
-        return inside(half_width - np.abs(x - centre)) * inside(up - bottom) * inside(top - up)
+        across = inside(half_width - np.abs(x - centre))
+        return np.asarray(across * inside(up - bottom) * inside(top - up))
 
     under_roof = 0.112 - 0.68 * np.abs(x) - up
     boards = (0.45 + 0.55 * np.abs(np.sin(up * 420)) ** 0.5) * (0.5 + _noise(x * 50, up * 400, 2))
