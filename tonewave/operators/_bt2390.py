@@ -90,10 +90,11 @@ class Bt2390(LightCurve):
         knee = max(1.5 * ceiling - 0.5, 0)
         t = (signal - knee) / (1 - knee)
         spline = ceiling - (ceiling - knee) * (1 - t) ** 3  # the Hermite form, with this knee
-        return np.asarray(np.where(t > 0, nits_from_pq(spline.clip(0) * top) / white, light))
+        return np.where(t > 0, nits_from_pq(spline.clip(0) * top) / white, light)
 
     def knots(self, estimate: Estimate) -> Values:
-        return np.append(-20, KNOT_OFFSETS + self._top(estimate)) - estimate.numbers[1]
+        levels: Values = np.append(-20, KNOT_OFFSETS + self._top(estimate))
+        return levels - estimate.numbers[1]
 
     def tone(self, blend: Blend, picture: Picture, rate: float) -> Tone:
         tone = super().tone(blend, picture, rate)
