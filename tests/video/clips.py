@@ -78,6 +78,12 @@ def _first_plane(frame):
     return np.frombuffer(plane, np.uint8).reshape(frame.height, -1)[:, : frame.width].copy()
 
 
+def complaints(path):
+    """What FFmpeg's command says is wrong with a file. It exits with success from much damage."""
+    command = [FFMPEG, "-v", "error", "-i", path, "-map", "0:v", "-map", "0:a?", "-f", "null", "-"]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120).stderr
+
+
 def opened(file):
     return av.open(io.BytesIO(file) if isinstance(file, bytes) else str(file))
 

@@ -10,6 +10,7 @@ from tests.video.clips import (
     HLG,
     LOSSLESS,
     TONE,
+    complaints,
     ffmpeg,
     first_sound,
     frame_times,
@@ -50,6 +51,8 @@ def timed(tmp_path_factory):
         "-itsoffset 0.2 -i", plain, "-i", plain, "-map 0:v -map 1:a -c copy", folder / "late.mkv"
     )
     ffmpeg("-i", plain, "-c copy -output_ts_offset 9000", folder / "broadcast.ts")
+    # The 33-bit clock runs out half way through.
+    ffmpeg("-i", plain, "-c copy -output_ts_offset 95441.8", folder / "wrapping.ts")
     return folder
 
 
@@ -75,7 +78,10 @@ def test_v3_every_frame_is_shown_once_at_its_time(timed, tmp_path, name, output)
     ("name", "container", "live", "start"),
     [
         ("broadcast.ts", "mp4", False, 0),
+        ("broadcast.ts", "mkv", False, 0),
         ("broadcast.ts", "fmp4", True, 0),
+        ("wrapping.ts", "mp4", False, 0),
+        ("wrapping.ts", "fmp4", True, 0),
         ("broadcast.ts", "mpegts", True, 9001.4),
         ("jitter.mp4", "fmp4", False, 0),
         ("jitter.mp4", "fmp4", True, 0),
@@ -158,6 +164,25 @@ def test_v4_copied_audio_is_untouched(film, tmp_path):
         assert ffmpeg("-i", tmp_path / "out.mkv", packets) == ffmpeg("-i", film, packets)
 
 
+@pytest.mark.parametrize(
+    ("name", "audio", "output", "change"),
+    [
+        ("in.ts", "aac", "out.mkv", None),
+        ("in.mp4", "aac -ac 6", "out.ts", None),
+        ("in.mp4", "aac -ac 8", "out.ts", "as aac in 5.1"),
+        ("in.mkv", "libmp3lame -ar 8000", "out.mp4", "as aac,"),
+        ("in.mov", "pcm_s24le -af pan=16c|c0=c0|c1=c0", "out.mp4", "as aac in stereo"),
+    ],
+)
+def test_v4_audio_is_wrapped_so_that_it_plays(clip, tmp_path, name, audio, output, change):
+    ffmpeg("-i", clip, f"-c:v copy -c:a {audio}", tmp_path / name)
+    notes = map_video(tmp_path / name, tmp_path / output).notes
+    assert [change in note for note in notes] == [True] * bool(change)
+    assert complaints(tmp_path / output) == ""
+    sound = ffmpeg("-i", tmp_path / output, "-vn -ac 1 -ar 48000 -f s16le -")
+    assert len(sound) / 2 / 48_000 == pytest.approx(0.4, abs=0.07)
+
+
 def test_v4_mp4_subtitles_and_chapters_go_to_matroska(film, tmp_path):
     ffmpeg("-i", film, "-map 0:v -map 0:s -c:v copy -c:s mov_text", tmp_path / "in.mp4")
     (note,) = map_video(tmp_path / "in.mp4", tmp_path / "out.mkv").notes
@@ -175,10 +200,13 @@ def test_v4_data_and_second_pictures_are_named(clip, tmp_path):
     assert all("dropped" in note for note in notes)
 
 
+@pytest.mark.parametrize("link", [b"tref", b"free"], ids=["linked to the picture", "alone"])
 @pytest.mark.parametrize("name", ["out.mp4", "out.mov"])
-def test_v4_a_timecode_track_is_kept(clip, tmp_path, name):
-    ffmpeg("-i", clip, "-map 0:v -c copy -timecode 01:02:03:04", tmp_path / "in.mov")
-    assert map_video(tmp_path / "in.mov", tmp_path / name).notes == ()
+def test_v4_a_timecode_track_is_kept(clip, tmp_path, name, link):
+    source = tmp_path / "in.mov"
+    ffmpeg("-i", clip, "-map 0:v -c copy -timecode 01:02:03:04", source)
+    source.write_bytes(source.read_bytes().replace(b"tref", link))
+    assert map_video(source, tmp_path / name).notes == ()
     with opened(tmp_path / name) as result:
         assert [track.metadata["timecode"] for track in result.streams.data] == ["01:02:03:04"]
 
@@ -210,12 +238,13 @@ def test_v4_audio_that_never_decodes_is_named_as_lost(clip, tmp_path):
     assert any("none of it could be decoded" in note for note in notes)
 
 
-def test_v4_timed_id3_stays_in_mpegts(clip, tmp_path):
+@pytest.mark.parametrize("kind", ["timed_id3", "smpte_2038"])
+def test_v4_broadcast_data_stays_in_mpegts(clip, tmp_path, kind):
     tag = b"ID3\4\0\0\0\0\0\0 a cue"
     with opened(clip) as source, av.open(str(tmp_path / "in.ts"), "w") as target:
         video = target.add_stream_from_template(source.streams.video[0])
         cue = av.Packet(tag)
-        cue.stream, cue.time_base = target.add_data_stream("timed_id3"), Fraction(1, 10)
+        cue.stream, cue.time_base = target.add_data_stream(kind), Fraction(1, 10)
         cue.pts = cue.dts = 1
         target.mux(cue)
         for packet in filter(lambda packet: packet.size, source.demux(video=0)):

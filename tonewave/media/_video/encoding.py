@@ -142,7 +142,9 @@ class Encoding:
             from_ts, to_ts = clip.input.demuxer == "mpegts", self._output.container == "mpegts"
             if from_ts and to_ts:
                 self._origin = 2 * _TS_LEAD
-            elif (from_ts or self._live) and not to_ts:  # A broadcast clock starts anywhere.
+            elif from_ts:  # A broadcast clock starts anywhere: below zero if it is about to wrap.
+                self._origin = min(starts)
+            elif self._live and not to_ts:
                 self._origin = max(Fraction(0), min(starts))
             copy_file_labels(
                 clip.input.container, self._container, self._output, self._origin, self.notes

@@ -27,7 +27,8 @@ _COPIED: dict[Container, set[str]] = {
     | {"alac", "flac", "mp2", "opus", "truehd", "vorbis", "wavpack"}
     | {"ass", "subrip", "webvtt", "dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle"},
     "webm": {"opus", "vorbis", "webvtt"},
-    "mpegts": _CINEMA_AUDIO | {"aac_latm", "mp2", "opus", "dvb_subtitle", "timed_id3"},
+    "mpegts": _CINEMA_AUDIO
+    | {"aac_latm", "mp2", "opus", "dvb_subtitle", "smpte_2038", "timed_id3"},
 }
 _TEXT_SUBTITLES = {"ass", "subrip", "webvtt", "mov_text", "text"}
 _TEXT_ENCODERS = {"mkv": "ass", "webm": "webvtt"} | dict.fromkeys(
@@ -75,17 +76,21 @@ def add_track(
     if stream.type == "audio" and not _is_usable_audio(stream):
         notes.append(f"{name} was dropped: it is empty or its codec is unknown")
         return None
-    if _is_timecode(stream) and kind in {"mp4", "mov"} and _has_timecode_label(container):
-        return None  # The muxer makes this track anew from the picture's label.
+    if stream.type == "data" and (timecode := stream.metadata.get("timecode")):
+        # The picture's label becomes a new track in MP4 and MOV, and a tag in Matroska.
+        is_same = container.streams[0].metadata.setdefault("timecode", timecode) == timecode
+        # A timecode track has one sample. Sony's track has more, and holds much else.
+        if is_same and stream.frames == 1 and kind in {"mp4", "mov"}:
+            return None
     is_telemetry = _is_telemetry_for(stream, kind)
-    if codec in _COPIED[kind] or (is_telemetry and output.keep_location):
+    if _can_copy(stream, kind) or (is_telemetry and output.keep_location):
         return _Copy(container, stream, kind, notes)
     if is_telemetry:
         notes.append(f"{name} was dropped: it may hold a location; --keep-location keeps it")
         return None
     if stream.type == "audio":
         audio = _Audio(container, cast(av.AudioStream, stream), kind, notes)
-        notes.append(f"{name} was re-encoded as {audio.codec}, to suit {kind}")
+        notes.append(f"{name} was re-encoded as {audio.description}, to suit {kind}")
         return audio
     if codec in _TEXT_SUBTITLES and kind in _TEXT_ENCODERS:
         notes.append(f"{name} was converted to {_TEXT_ENCODERS[kind]}, to suit {kind}")
@@ -106,12 +111,21 @@ def codec_name(stream: Stream) -> str:
     return "".join(letter for letter in name[:40] if letter.isprintable())
 
 
-def _is_timecode(stream: Stream) -> bool:
-    return stream.type == "data" and "timecode" in stream.metadata
+def _can_copy(stream: Stream, kind: Container) -> bool:
+    codec = codec_name(stream)
+    if isinstance(stream, av.AudioStream):
+        if codec == "mp3" and kind in {"mp4", "fmp4"}:
+            return stream.codec_context.sample_rate >= 16_000  # MP4 has no type for MPEG-2.5.
+        if codec == "aac" and kind == "mpegts" and stream.codec_context.extradata:
+            return _fits_adts(stream.codec_context.extradata)
+    return codec in _COPIED[kind]
 
 
-def _has_timecode_label(container: OutputContainer) -> bool:
-    return "timecode" in container.streams[0].metadata
+def _fits_adts(configuration: bytes) -> bool:
+    """AAC's header in MPEG-TS has fewer bits for the profile, rate and layout than MP4's."""
+    bits = int.from_bytes(configuration[:2])
+    profile, rate, layout = bits >> 11, bits >> 7 & 15, bits >> 3 & 15
+    return profile in {1, 2, 3, 4, 5, 29} and rate < 13 and layout < 8
 
 
 def _is_telemetry_for(stream: Stream, kind: Container) -> bool:
@@ -141,6 +155,7 @@ class _Copy(Track):
         if isinstance(stream, av.AudioStream):
             seconds = Fraction(stream.codec_context.frame_size, stream.codec_context.sample_rate)
             self._usual_duration = round(seconds / as_fraction(stream.time_base))
+        self._is_described_once = self.codec == "aac" and kind == "mkv"
         self._unwrap = None
         # MPEG-TS repeats AAC's configuration in each packet; the others want it once, up front.
         if self.codec == "aac" and not stream.codec_context.extradata and kind != "mpegts":
@@ -156,11 +171,20 @@ class _Copy(Track):
             return
         time_base = packet.time_base
         for copy in self._unwrap.filter(packet) if self._unwrap else [packet]:
-            if not self.is_described and copy.has_sidedata("new_extradata"):
-                self._stream.codec_context.extradata = bytes(copy.get_sidedata("new_extradata"))
-                self.is_described = True
+            if copy.has_sidedata("new_extradata"):
+                if not self.is_described:
+                    self._stream.codec_context.extradata = bytes(copy.get_sidedata("new_extradata"))
+                    self.is_described = True
+                if self._is_described_once:  # Told again, the muxer garbles its list of tracks.
+                    copy = _without_side_data(copy)
             copy.time_base, copy.stream = time_base, self._stream
             yield copy
+
+
+def _without_side_data(packet: "av.Packet[Any]") -> "av.Packet[Any]":
+    bare = av.Packet(bytes(packet))
+    bare.pts, bare.duration, bare.is_keyframe = packet.pts, packet.duration, packet.is_keyframe
+    return bare
 
 
 class _Audio(Track):
@@ -174,10 +198,15 @@ class _Audio(Track):
         self._stream = cast(av.AudioStream, container.add_stream(encoder, self._rate))
         super().__init__(stream, self._stream, notes)
         self._encoder = self._stream.codec_context
-        self._encoder.layout = _LAYOUTS.get(self._decoder.channels, "stereo")
+        layout = _LAYOUTS.get(self._decoder.channels, "stereo")
+        # AAC in MPEG-TS has no code for 7.1 that decoders agree on.
+        self._encoder.layout = "5.1" if layout == "7.1" and kind == "mpegts" else layout
         self._encoder.bit_rate = _BITS_PER_CHANNEL * min(self._encoder.channels, 6)
         self._encoder.time_base = Fraction(1, self._rate)
         self._encoder.open()
+        self.description = self.codec
+        if self._encoder.channels < self._decoder.channels:
+            self.description += f" in {self._encoder.layout.name}"
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._next_sample: int | None = None
         self._lost = f"audio track {stream.index} was dropped: none of it could be decoded"
