@@ -63,6 +63,7 @@ def with_container_tags(path, codes):
         ((16, 9, 2), (2, 2, 2), ("pq", "bt2020", "bt2020")),
         ((16, 9, 3), (9, 16, 3), ("pq", "bt2020", "bt2020")),
         ((18, 2, 2), (2, 2, 2), ("hlg", "bt2020", "bt2020")),
+        ((14, 9, 9), (9, 18, 9), ("hlg", "bt2020", "bt2020")),
         ((14, 2, 9), (2, 2, 2), ("bt709", "bt2020", "bt2020")),
         ((6, 5, 2), (2, 2, 2), ("bt709", "bt601-625", "bt601")),
     ],
@@ -70,6 +71,22 @@ def with_container_tags(path, codes):
 def test_v6_tags_are_settled_without_a_warning(clip, tmp_path, stream, container, expected):
     source = with_container_tags(retag(clip, tmp_path / "in.mp4", *stream), container)
     assert tags_of(source) == ((*expected, "limited"), ())
+
+
+def test_v6_an_hdr_container_overrules_an_encoders_default_tags(clip, tmp_path):
+    source = with_container_tags(retag(clip, tmp_path / "in.mp4", 1, 1, 1), (9, 16, 9))
+    tags, (warning,) = tags_of(source)
+    assert tags == ("pq", "bt2020", "bt2020", "limited")
+    assert "--transfer" in warning
+    assert tags_of(source, transfer="sdr") == (("bt709", "bt709", "bt709", "limited"), ())
+
+
+@pytest.mark.parametrize("name", ["joined.ts", "joined.mkv"])
+def test_t8_sdr_that_follows_hdr_is_sdr(tmp_path, name):
+    parts = [make_clip(tmp_path / "part.ts", tags=tags).read_bytes() for tags in (PQ, BT709)]
+    ffmpeg("-i - -c copy", tmp_path / name, data=b"".join(parts))
+    with VideoReader(tmp_path / name) as reader:
+        assert [frame.colour.transfer for frame in reader] == ["pq"] * 12 + ["bt709"] * 12
 
 
 def test_v6_a_reserved_matrix_survives_scaling(clip, tmp_path):

@@ -67,6 +67,11 @@ def test_every_input_gives_the_same_picture(tmp_path, reference, name, codec, fo
     assert any("alpha" in note for note in result.notes) == format.startswith("yuva")
 
 
+def test_an_animated_avif_gives_all_its_frames(tmp_path):
+    source = make_clip(tmp_path / "in.avif", codec="av1", frames=3)
+    assert map_file(source, tmp_path / "out.mp4").frames == 3
+
+
 def test_rgb_coded_video(tmp_path, reference):
     filters = "setparams=colorspace=bt470bg,scale=in_color_matrix=bt2020,format=gbrp12le"
     tags = "color_primaries=bt2020:color_trc=smpte2084:colorspace=gbr:range=pc"

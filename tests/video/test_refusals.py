@@ -106,6 +106,13 @@ def test_v9_audio_only_even_with_a_cover(tmp_path, destination):
         map_file(tmp_path / "in.m4a", destination)
 
 
+def test_v9_encrypted_video_is_named(clip, tmp_path, destination):
+    keys = f"-encryption_key {'1' * 32} -encryption_kid {'2' * 32}"
+    ffmpeg("-i", clip, f"-c copy -encryption_scheme cenc-aes-ctr {keys}", tmp_path / "in.mp4")
+    with pytest.raises(UnsupportedError, match="encrypted"):
+        map_file(tmp_path / "in.mp4", destination)
+
+
 def test_v9_missing_input_and_folder(tmp_path, destination):
     for source in (tmp_path / "absent.mp4", tmp_path):
         with pytest.raises(InputError, match="cannot read"):

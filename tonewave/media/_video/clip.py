@@ -18,7 +18,7 @@ from tonewave.media._video.hardware import hardware_decoder
 from tonewave.media._video.opening import Input, decoder_limits, too_large
 from tonewave.media._video.pixels import Importer, Orientation, native_format
 from tonewave.media._video.source import Source
-from tonewave.media._video.tags import Codes, Overrides, Tagger
+from tonewave.media._video.tags import UNTAGGED, Codes, Overrides, Tagger
 from tonewave.media._video.timeline import Timeline, as_fraction
 
 _USUAL_RATE = Fraction(30)
@@ -90,7 +90,9 @@ class Clip:
         self.hdr_metadata: list[str] = []
         self.stored_format = ""
         implied = self.input.dolby and self.input.dolby.base_transfer
-        self._tagger = Tagger(settings.overrides, Codes.of(decoder), implied or None, self.notes)
+        # MPEG-TS has no tags of its own: the decoder's are only those of its first frames.
+        tags = UNTAGGED if demuxer == "mpegts" else Codes.of(decoder)
+        self._tagger = Tagger(settings.overrides, tags, implied or None, self.notes)
         self._importer = Importer(settings.max_width, settings.max_height)
         self._first: tuple[int, tuple[int, int]] | None = None  # its time and size
         self._next_pts = 0
@@ -109,6 +111,8 @@ class Clip:
             elif packet.is_corrupt and not self._settings.live:  # Only part of it could be read.
                 raise self.input.truncated()
             if packet.stream_index == self.stream.index:
+                if packet.has_sidedata("encryption_info"):  # It would decode as noise.
+                    raise UnsupportedError("the video is encrypted")
                 for part.picture in self._decode(packet):
                     yield part
                     part = Part()
@@ -149,6 +153,7 @@ class Clip:
         return max(
             decodable,
             key=lambda video: (
+                video.frames != 1,  # An animated AVIF lists a still of itself first.
                 bool(video.disposition & Disposition.default),
                 video.codec_context.width * video.codec_context.height,
             ),

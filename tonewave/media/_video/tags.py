@@ -8,13 +8,15 @@ from av import VideoCodecContext, VideoFrame
 
 from tonewave import UnsupportedError
 from tonewave._formats import FORMATS, PixelFormat
-from tonewave.colour._tags import Colour, resolve_tags
+from tonewave.colour._tags import Colour, resolve_tags, transfer_name
 from tonewave.media._stills.cicp import TRANSFERS, tags_from_cicp
 
 # Code points of ITU-T H.273, which FFmpeg uses as they are. Others are unspecified or reserved.
 _MATRICES = {1: "bt709", 7: "bt709", 8: "ycgco", 9: "bt2020", 12: "chroma-derived"} | (
     dict.fromkeys([4, 5, 6], "bt601")
 )
+_BT2020 = 9
+_GRADED = ("pq", "hlg")
 _RANGES = {1: "limited", 2: "full"}
 _CHROMA_LOCATIONS = dict(enumerate(["left", "center", "topleft", "top", "bottomleft", "bottom"], 1))
 _UNSUPPORTED_TRANSFERS = {9: "logarithmic", 10: "logarithmic", 17: "SMPTE ST 428"}
@@ -49,6 +51,9 @@ class Codes(NamedTuple):
         return cls(tagged.color_trc, tagged.color_primaries, tagged.colorspace, tagged.color_range)
 
 
+UNTAGGED = Codes(2, 2, 2, 0)
+
+
 class Tagger:
     """Settles each frame's tags, and leaves a note wherever it has to guess."""
 
@@ -57,6 +62,7 @@ class Tagger:
     ) -> None:
         self._overrides, self._container, self._notes = overrides, container, notes
         self._implied_transfer = implied_transfer
+        self._opening: Codes | None = None  # the first frame's, which the container describes
         self._settled: tuple[object, Colour] | None = None
 
     def has_transfer(self, frame: VideoFrame) -> bool:
@@ -72,6 +78,15 @@ class Tagger:
 
     def _settle(self, frame: VideoFrame, layout: PixelFormat, siting: str | None) -> Colour:
         told, stream, container = self._overrides, Codes.of(frame), self._container
+        self._opening = self._opening or stream
+        may_be_hdr = layout.depth > 8 and transfer_name(told.transfer or "pq") in _GRADED
+        if may_be_hdr and stream == self._opening and _is_overruled(stream, container):
+            if not told.transfer and stream.primaries != _BT2020:  # HLG often poses as BT.2020 SDR.
+                self._notes.append(
+                    "the container is tagged HDR and the bitstream SDR, so HDR was assumed; "
+                    "if the result looks wrong, set --transfer to bt709"
+                )
+            stream = container._replace(range=stream.range)
         if not told.transfer:
             _refuse("transfer", _UNSUPPORTED_TRANSFERS.get(stream.transfer))
         if not told.matrix and layout.is_yuv:
@@ -118,6 +133,12 @@ class Tagger:
             f"if the result looks wrong, set --transfer to {others}"
         )
         return "pq" if is_likely_hdr else "bt709"
+
+
+def _is_overruled(stream: Codes, container: Codes) -> bool:
+    """Encoders write BT.709 when they are told nothing, but nobody tags HDR by accident."""
+    is_hdr = TRANSFERS.get(container.transfer) in _GRADED
+    return is_hdr and TRANSFERS.get(stream.transfer) == "bt709"
 
 
 def _first(names: dict[int, str], *codes: int) -> str | None:
