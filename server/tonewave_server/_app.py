@@ -17,7 +17,7 @@ import tonewave
 from tonewave_server._access import Access
 from tonewave_server._gate import Gate
 from tonewave_server._problems import MEDIA_TYPE, Problem, RefusalError
-from tonewave_server._routes import about, images, sessions, videos
+from tonewave_server._routes import about, images, sessions, uploads, videos
 from tonewave_server._service import Service
 from tonewave_server._settings import Settings
 from tonewave_server._stream import endpoint
@@ -63,7 +63,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={HTTPException: _routing_problem},
     )
     app.state.service = service
-    for routes in (images, videos, sessions, about, endpoint):
+    for routes in (images, videos, uploads, sessions, about, endpoint):
         app.include_router(routes.router)
     app.router.default = _Page()
     _complete_openapi(app)

@@ -82,6 +82,14 @@ class DataDirectory:
         finally:
             await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
 
+    async def share(self, source: Path, destination: Path) -> None:
+        """Give a file a second name, so that either may be deleted first."""
+        try:
+            await asyncio.to_thread(destination.hardlink_to, source)
+        except OSError:  # some network file systems have no hard links
+            await self.require_room((await asyncio.to_thread(source.stat)).st_size)
+            await asyncio.to_thread(shutil.copyfile, source, destination)
+
     def discard(self, folder: Path) -> None:
         """Delete a folder so that nobody sees it half gone."""
         with suppress(FileNotFoundError):
@@ -99,13 +107,14 @@ class DataDirectory:
             raise RefusalError("disk-full", message, limit="max_disk")
 
     def measure(self) -> None:
-        total = 0
+        sizes = {}  # by inode, so that a shared file counts once
         for top in (self.jobs, self.uploads, self._all_scratch):
             for folder, _, names in os.walk(top):
                 for name in names:
                     with suppress(FileNotFoundError):
-                        total += Path(folder, name).stat().st_size
-        self.used = total
+                        status = Path(folder, name).stat()
+                        sizes[status.st_dev, status.st_ino] = status.st_size
+        self.used = sum(sizes.values())
 
     def sweep(self) -> None:
         """Delete what dead servers left."""

@@ -1,4 +1,4 @@
-"""Stills kept on disk to be rendered again. These methods block."""
+"""Files kept on disk to be mapped again. These methods block."""
 
 import os
 import time
@@ -6,14 +6,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from tonewave_server._access import is_id, new_id, not_found
 from tonewave_server._disk import DataDirectory
+from tonewave_server._problems import RefusalError
+
+Kind = Literal["still", "video"]
 
 
 class UploadRecord(BaseModel):
     version: Literal[1] = 1
+    kind: Kind = Field(default="still", description="What the file is.")
     tags: dict[str, str]
 
 
@@ -32,7 +36,20 @@ class UploadStore:
             self._disk.discard(folder)
         return upload_id
 
-    def use(self, owner: str, upload_id: str) -> tuple[Path, UploadRecord]:
+    def use(self, owner: str, upload_id: str, kind: Kind) -> tuple[Path, UploadRecord]:
+        folder, record = self._find(owner, upload_id)
+        if record.kind != kind:
+            raise RefusalError("unsupported-input", f"this upload is a {record.kind}, not a {kind}")
+        return folder, record
+
+    def delete(self, owner: str, upload_id: str) -> None:
+        self._disk.discard(self._find(owner, upload_id)[0])
+
+    def sweep(self) -> None:
+        for folder in filter(self._expired, list(self._disk.uploads.glob("*/*"))):
+            self._disk.discard(folder)
+
+    def _find(self, owner: str, upload_id: str) -> tuple[Path, UploadRecord]:
         folder = self._disk.uploads / owner / upload_id
         if is_id(upload_id) and not self._expired(folder):
             with suppress(FileNotFoundError, ValidationError):
@@ -41,13 +58,6 @@ class UploadStore:
                     (folder / "upload.json").read_text()
                 )
         raise not_found("upload")
-
-    def delete(self, owner: str, upload_id: str) -> None:
-        self._disk.discard(self.use(owner, upload_id)[0])
-
-    def sweep(self) -> None:
-        for folder in filter(self._expired, list(self._disk.uploads.glob("*/*"))):
-            self._disk.discard(folder)
 
     def _expired(self, folder: Path) -> bool:
         return time.time() - _last_use(folder) > self._ttl

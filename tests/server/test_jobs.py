@@ -1,13 +1,16 @@
+import asyncio
 import io
 import shutil
 import stat
 from pathlib import Path
+from unittest.mock import Mock
 
 import av
 import pytest
 
 from tests.server.helpers import assert_problem, is_alive, wait_for_job, workers_of
 from tests.support.server import Server, wait_until
+from tonewave_server._disk import DataDirectory
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -57,6 +60,33 @@ def test_a_job_from_upload_to_download(server, api, clip):
     assert api.delete(path).status_code == 204
     assert_problem(api.get(path), 404, "not-found")
     assert not (server.data_dir / "jobs" / job["id"]).exists()
+
+
+def test_a_kept_video_is_mapped_again_and_its_jobs_outlive_it(api, clip, still):
+    upload = api.post("/v1/uploads?kind=video&transfer=bt709", content=clip).json()
+    assert (upload["kind"], upload["format"], upload["width"]) == ("video", "mp4", 128)
+    path = f"/v1/uploads/{upload['id']}"
+    jobs = [api.post(f"{path}/job?{query}").json() for query in ("crf=30", "operator=drago")]
+    assert_problem(api.get(f"{path}/image"), 415, "unsupported-input", "is a video")
+    assert api.delete(path).status_code == 204
+    done = [wait_for_job(api, job["id"], "done") for job in jobs]
+    assert [(job["method"], job["frames"]) for job in done] == [("sdr", 90), ("drago", 90)]
+    assert_problem(api.post(f"{path}/job"), 404, "not-found")
+
+    kept_still = api.post("/v1/uploads", content=still).json()["id"]
+    assert_problem(api.post(f"/v1/uploads/{kept_still}/job"), 415, "unsupported-input", "a still")
+    assert_problem(api.post("/v1/uploads?kind=film", content=clip), 400, "invalid-option", "kind")
+
+
+@pytest.mark.parametrize(("has_links", "used"), [(True, 1000), (False, 2000)])
+def test_a_shared_file_takes_room_only_if_it_is_copied(tmp_path, monkeypatch, has_links, used):
+    if not has_links:
+        monkeypatch.setattr(Path, "hardlink_to", Mock(side_effect=PermissionError))
+    disk = DataDirectory(tmp_path, quota=10_000)
+    (disk.uploads / "kept").write_bytes(b"x" * 1000)
+    asyncio.run(disk.share(disk.uploads / "kept", disk.jobs / "input"))
+    disk.measure()
+    assert (disk.used, (disk.jobs / "input").read_bytes()) == (used, b"x" * 1000)
 
 
 def test_what_is_not_a_video_is_refused_at_once(server, api, clip, still):

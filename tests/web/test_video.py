@@ -51,9 +51,14 @@ def test_a_clip_shows_progress_then_plays_with_its_cut_marked(page, samples, tmp
     assert keyframes >= 90 / 20
 
     first = luma(download(page)[1])
+    video.evaluate("v => { v.pause(); v.currentTime = 1 }")
+    page.sent.clear()
     enter(page, "exposure", "-2")
-    press(page, "Map with these options")
     expect(page.locator(".export pre")).to_contain_text("exposure=-2")
+    posted = [request.url for request in page.sent if request.method == "POST"]
+    assert [url.rpartition("/")[2] for url in posted] == ["job?exposure=-2"]
+    wait_until(lambda: video.evaluate("v => v.readyState > 1"))
+    assert video.evaluate("v => [v.paused, v.currentTime]") == [True, 1]
     saved_as, data = download(page)
     darker = luma(data)
     assert len(darker) == 90
@@ -61,16 +66,24 @@ def test_a_clip_shows_progress_then_plays_with_its_cut_marked(page, samples, tmp
     assert luma(run_shown_command(page, tmp_path)[saved_as]) == pytest.approx(darker, abs=0.1)
 
 
-def test_cancelling_a_clip_deletes_its_job(page, server, samples):
+@pytest.mark.parametrize("how", ["cancelled", "overtaken"])
+def test_a_job_that_is_no_longer_wanted_is_deleted(page, server, samples, how):
     held = []
     page.route("**/v1/videos/*", lambda route: held.append(route), times=1)
     drop(page, "clip.mp4", (samples / "clip.mp4").read_bytes())
     wait_until(lambda: page.evaluate("1") and held)  # events arrive only during a call
     with server.client() as api:
         assert api.get(held[0].request.url).status_code == 200
-        press(page, "Cancel")
-        expect(page.locator("#view")).to_have_text("Cancelled.")
+        if how == "cancelled":
+            press(page, "Cancel")
+            expect(page.locator("#view")).to_have_text("Cancelled.")
+            press(page, "Map with these options")
+        else:
+            enter(page, "exposure", "1")
         wait_until(lambda: page.evaluate("1") and api.get(held[0].request.url).status_code == 404)
+    expect(page.locator("video")).to_be_visible()
+    assert ("exposure=1" in page.locator(".export pre").text_content()) == (how == "overtaken")
+    assert sum(request.url.endswith("kind=video") for request in page.sent) == 1
 
 
 def test_real_files_take_the_route_that_the_server_would_choose(page, shared_media):

@@ -23,12 +23,12 @@ export function apiUrl(path, query = {}) {
 const authorisation = (key) => (key ? { Authorization: `Bearer ${key}` } : {});
 
 // XMLHttpRequest, because fetch cannot report an upload's progress.
-function send(url, key, { body, signal, onUpload }) {
+function send(url, key, { body, method = body ? "POST" : "GET", signal, onUpload }) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const exchange = new XMLHttpRequest();
     const abort = () => exchange.abort();
-    exchange.open(body ? "POST" : "GET", url);
+    exchange.open(method, url);
     exchange.responseType = "blob";
     for (const header of Object.entries(authorisation(key))) exchange.setRequestHeader(...header);
     if (onUpload) exchange.upload.onprogress = (event) => onUpload(event.loaded / event.total);
@@ -49,7 +49,7 @@ async function problemOf(exchange) {
   return new Problem(code, detail);
 }
 
-/** GETs, or POSTs a `body`. Resolves to a Blob, or throws a Problem. */
+/** GETs, unless there is a `body` or a `method`. Resolves to a Blob, or throws a Problem. */
 export async function fetchBlob(path, { query, ...how } = {}) {
   for (let retries = 0; ; ) {
     const key = currentKey();

@@ -5,59 +5,97 @@ import { html } from "./dom.js";
 import { ExportPanel, outputName, save } from "./export-panel.js";
 import { runJob } from "./job.js";
 import { TimelinePlot } from "./timeline-plot.js";
+import { coalesce } from "./timing.js";
+import { Upload } from "./upload.js";
+
+const SETTLE_MILLISECONDS = 400; // a job maps the whole clip, so a moving slider is waited for
 
 export function showClip(screen, form, source) {
   form.startInput("keyframes");
-  let running = null;
-  let shownValues = null;
-  let release = () => {};
+  new ClipView(screen, form, source).refresh();
+}
 
-  // A job maps the whole clip, so new options wait to be asked for.
-  const button = html("button", { click: () => (running ? running.abort() : start()) });
-  const updateButton = () => {
-    const stale = JSON.stringify(form.values()) !== JSON.stringify(shownValues);
-    button.textContent = running ? "Cancel" : "Map with these options";
-    button.className = running ? "" : "primary";
-    button.hidden = !running && !stale;
-  };
+class ClipView {
+  #upload = null;
+  #running = null;
+  #shown = null;
+  #settling = null;
+  #button = html("button", {
+    click: () => (this.#running ? this.#running.abort() : this.refresh()),
+  });
+  #mapLatest = coalesce(() => this.#map());
 
-  async function map() {
-    const values = form.values();
-    running = new AbortController();
-    const signal = AbortSignal.any([screen.signal, running.signal]);
-    release();
-    shownValues = null;
+  constructor(screen, form, source) {
+    Object.assign(this, { screen, form, source });
+    screen.setActions(this.#button);
+    screen.signal.addEventListener("abort", () => this.#shown?.release());
+    form.onChange(() => this.#optionsChanged(), screen.signal);
+  }
+
+  refresh() {
+    this.screen.attempt(this.#mapLatest);
+  }
+
+  get #isStale() {
+    return JSON.stringify(this.form.values()) !== JSON.stringify(this.#shown?.values);
+  }
+
+  #optionsChanged() {
+    clearTimeout(this.#settling);
+    this.#settling = setTimeout(() => {
+      if (this.#upload) this.#running?.abort();
+      this.refresh();
+    }, SETTLE_MILLISECONDS);
+  }
+
+  async #map() {
+    const { screen, source } = this;
+    screen.signal.throwIfAborted();
+    this.#running = new AbortController();
+    const signal = AbortSignal.any([screen.signal, this.#running.signal]);
+    // The last result plays on while the next is made.
+    const report = (text, fraction) =>
+      this.#shown ? screen.setFacts(text) : screen.wait(text, fraction);
     screen.clearProblem();
-    screen.setPanels();
-    screen.setFacts();
-    screen.setNotes([]);
-    updateButton();
+    this.#updateButton();
     try {
-      const outcome = await runJob(source.file, values, signal, (...step) => screen.wait(...step));
-      const { frames, method, notes } = outcome.job;
-      screen.setFacts(
-        `${frames} frame${frames === 1 ? "" : "s"}`,
-        form.describeResult(values, method),
-      );
-      screen.setNotes(notes);
-      release = present(screen, source, values, outcome);
-      shownValues = values;
+      if (!this.#upload) {
+        report("Uploading…");
+        const how = { signal, onUpload: (fraction) => report("Uploading…", fraction) };
+        this.#upload = await Upload.send(source.file, "video", screen.signal, how);
+      }
+      const values = this.form.values();
+      if (this.#isStale) this.#show(values, await runJob(this.#upload, values, signal, report));
     } finally {
-      if (signal.aborted) screen.showMessage("Cancelled.");
-      running = null;
-      updateButton();
+      if (this.#shown) screen.setFacts(...this.#shown.facts);
+      else if (signal.aborted) screen.showMessage("Cancelled.");
+      this.#running = null;
+      this.#updateButton();
     }
   }
 
-  const start = () => screen.attempt(map);
-  screen.setActions(button);
-  screen.signal.addEventListener("abort", () => release());
-  form.onChange(updateButton, screen.signal);
-  start();
+  #show(values, outcome) {
+    const { frames, method, notes } = outcome.job;
+    const before = this.#shown;
+    this.screen.setNotes(notes);
+    const length = `${frames} frame${frames === 1 ? "" : "s"}`;
+    this.#shown = {
+      values,
+      facts: [length, this.form.describeResult(values, method)],
+      ...present(this.screen, this.source, values, outcome, before?.video),
+    };
+    before?.release();
+  }
+
+  #updateButton() {
+    this.#button.textContent = this.#running ? "Cancel" : "Map with these options";
+    this.#button.className = this.#running ? "" : "primary";
+    this.#button.hidden = !this.#running && !this.#isStale;
+  }
 }
 
-/** Returns a function that frees the result. */
-function present(screen, source, values, { job, frames, result }) {
+/** Carries on from where `previous` is. Returns the video, and a function that frees it. */
+function present(screen, source, values, { job, frames, result }, previous) {
   const src = URL.createObjectURL(result);
   const video = html("video", {
     src,
@@ -66,8 +104,9 @@ function present(screen, source, values, { job, frames, result }) {
     playsinline: "",
     "aria-label": "Result",
   });
-  video.muted = true;
-  video.autoplay = !matchMedia("(prefers-reduced-motion: reduce)").matches;
+  video.muted = previous?.muted ?? true;
+  video.autoplay = !(previous?.paused ?? matchMedia("(prefers-reduced-motion: reduce)").matches);
+  video.currentTime = previous?.currentTime ?? 0;
   video.addEventListener("error", () => {
     screen.setNotes([
       ...job.notes,
@@ -85,5 +124,5 @@ function present(screen, source, values, { job, frames, result }) {
   exporter.command = clipCommand(source, name, values);
   screen.show(html("div", { class: "stage" }, video));
   screen.setPanels(plot.element, exporter.element);
-  return () => URL.revokeObjectURL(src);
+  return { video, release: () => URL.revokeObjectURL(src) };
 }

@@ -1,4 +1,4 @@
-// A video job, from upload to result. It is deleted from the server however it ends.
+// A video job, from a kept upload to its result. It is deleted from the server however it ends.
 
 import { discard, fetchBlob, fetchJson, Problem } from "./api.js";
 import { sleep } from "./timing.js";
@@ -11,12 +11,13 @@ function progressOf({ status, frames, total_frames: total, progress }) {
 }
 
 /** `report` is called with a line of text, and a fraction if there is one. */
-export async function runJob(file, query, signal, report) {
-  report("Uploading…");
-  const onUpload = (fraction) => report("Uploading…", fraction);
-  let job = await fetchJson("videos", { body: file, query, signal, onUpload });
+export async function runJob(upload, query, signal, report) {
+  report("Starting…");
+  // Not given up on `signal`: a job whose id never arrived could not be deleted.
+  let job = await upload.ask(fetchJson, "job", query, "POST");
   const path = `videos/${job.id}`;
   const forget = () => discard(path);
+  if (signal.aborted) forget();
   signal.addEventListener("abort", forget); // at once, because the page may be closing
   try {
     while (job.status === "queued" || job.status === "running") {

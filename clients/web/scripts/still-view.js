@@ -17,9 +17,9 @@ const TILE_SIDE = 640;
 export async function showStill(screen, form, source) {
   form.startInput(null);
   screen.wait("Uploading…");
-  const upload = await Upload.send(source.file, screen.signal, (fraction) =>
-    fraction < 1 ? screen.wait("Uploading…", fraction) : screen.wait("Reading…"),
-  );
+  const onUpload = (fraction) =>
+    fraction < 1 ? screen.wait("Uploading…", fraction) : screen.wait("Reading…");
+  const upload = await Upload.send(source.file, "still", screen.signal, { onUpload });
   screen.setNotes(upload.info.notes);
   new StillView(screen, form, source, upload).refresh();
 }
@@ -72,7 +72,7 @@ class StillView {
   }
 
   async #drawAnalysis(values) {
-    const analysis = await this.upload.get(fetchJson, "analysis", values);
+    const analysis = await this.upload.ask(fetchJson, "analysis", values);
     const { format, width, height } = this.upload.info;
     const method = this.form.describeResult(values, analysis.method);
     this.screen.setFacts(format.toUpperCase(), `${width} × ${height}`, method);
@@ -98,7 +98,7 @@ class StillView {
 
   async #preview(part, values, side) {
     const query = { ...values, format: "jpeg", quality: 95, max_width: side, max_height: side };
-    return createImageBitmap(await this.upload.get(fetchBlob, part, query));
+    return createImageBitmap(await this.upload.ask(fetchBlob, part, query));
   }
 
   #exported() {
@@ -114,6 +114,6 @@ class StillView {
 
   async #download() {
     const { name, query } = this.#exported();
-    save(await this.upload.get(fetchBlob, "image", query), name);
+    save(await this.upload.ask(fetchBlob, "image", query), name);
   }
 }

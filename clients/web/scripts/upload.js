@@ -1,31 +1,29 @@
-// A still kept on the server, so that changing an option does not send it again.
+// A file kept on the server, so that changing an option does not send it again.
 
 import { discard, fetchJson } from "./api.js";
 
 export class Upload {
-  #file;
-  #signal;
+  #how;
   #sent;
 
-  /** Resolves when the server has the file. It is deleted there when `signal` aborts. */
-  static async send(file, signal, onUpload) {
+  /** Resolves when the server has the file. It is deleted there when `lifetime` aborts. */
+  static async send(file, kind, lifetime, { signal = lifetime, onUpload }) {
     const upload = new Upload();
-    upload.#file = file;
-    upload.#signal = signal;
-    await upload.#send(onUpload);
-    signal.addEventListener("abort", () => discard(`uploads/${upload.info.id}`));
+    upload.#how = { body: file, query: { kind }, signal: lifetime };
+    await upload.#send({ signal, onUpload });
+    lifetime.addEventListener("abort", () => discard(`uploads/${upload.info.id}`));
     return upload;
   }
 
-  async #send(onUpload) {
-    this.info = await fetchJson("uploads", { body: this.#file, signal: this.#signal, onUpload });
+  async #send(how) {
+    this.info = await fetchJson("uploads", { ...this.#how, ...how });
   }
 
-  /** Gets `part` with `fetcher`. If the upload has expired, it is sent again first. */
-  async get(fetcher, part, query) {
+  /** Asks for `part` with `fetcher`. If the upload has expired, it is sent again first. */
+  async ask(fetcher, part, query, method) {
     const { id } = this.info;
     const request = () =>
-      fetcher(`uploads/${this.info.id}/${part}`, { query, signal: this.#signal });
+      fetcher(`uploads/${this.info.id}/${part}`, { query, method, signal: this.#how.signal });
     try {
       return await request();
     } catch (error) {

@@ -18,7 +18,6 @@ from tonewave_server._parameters import STILL_TAGS, check_tags, documented, sche
 from tonewave_server._problems import as_refusal
 from tonewave_server._responses import Download, binary_content, notes_header
 from tonewave_server._service import Owner, Service, TheService
-from tonewave_server._uploads import UploadRecord
 from tonewave_server._workers import stills
 from tonewave_server._workers.pool import Worker
 from tonewave_server._workers.stills import Rendering, SessionFrame, Source
@@ -32,14 +31,6 @@ _PICTURE: dict[str, Any] = {
     "response_class": Response,
     "responses": binary_content("The picture", [f"image/{f}" for f in _OUTPUT["format"]["enum"]]),
 }
-
-
-class Upload(BaseModel):
-    id: str
-    format: str
-    width: int
-    height: int
-    notes: list[str]
 
 
 class Analysis(BaseModel):
@@ -61,29 +52,14 @@ async def map_image(
     """Tone-map a still. `Tonewave-Method` in the response says what `auto` chose."""
     chosen, shape, tags, session = split_query(request, _OPTIONS, _OUTPUT, STILL_TAGS, _SESSION)
     options, output = service.options(chosen), StillOutput.parse(shape)
-    source = await _receive(request, service, workspace, tags)
+    source = await receive_still(request, service, workspace, tags)
     if session:
         return await _map_in_session(
             request, service, owner, session["session"], chosen, source, output
         )
-    async with _worker_for(request, service, source) as worker:
+    async with worker_for(request, service, source) as worker:
         rendering = await worker.call(stills.render, source, options, output, workspace / RESULT)
     return _picture(service, workspace, options.operator, rendering)
-
-
-@router.post("/v1/uploads", status_code=201, openapi_extra=documented(STILL_TAGS) | FILE_BODY)
-async def create_upload(
-    request: Request, service: TheService, owner: Owner, workspace: Workspace
-) -> Upload:
-    """Keep a still, to render it with other options without sending it again."""
-    (tags,) = split_query(request, STILL_TAGS)
-    source = await _receive(request, service, workspace, tags)
-    async with _worker_for(request, service, source) as worker:
-        found = await worker.call(stills.describe, source)
-    upload_id = await asyncio.to_thread(
-        service.uploads.keep, workspace, owner, UploadRecord(tags=tags)
-    )
-    return Upload(id=upload_id, **found)
 
 
 @router.get("/v1/uploads/{id}/image", openapi_extra=documented(_OPTIONS, _OUTPUT), **_PICTURE)
@@ -94,7 +70,7 @@ async def map_upload(
     chosen, shape = split_query(request, _OPTIONS, _OUTPUT)
     options, output = service.options(chosen), StillOutput.parse(shape)
     source = await _kept(service, owner, id)
-    async with _worker_for(request, service, source) as worker:
+    async with worker_for(request, service, source) as worker:
         rendering = await worker.call(stills.render, source, options, output, workspace / RESULT)
     return _picture(service, workspace, options.operator, rendering)
 
@@ -107,7 +83,7 @@ async def clip_upload(
     chosen, shape = split_query(request, _EXPOSURE, _OUTPUT)
     options, output = service.options(chosen), StillOutput.parse(shape)
     source = await _kept(service, owner, id)
-    async with _worker_for(request, service, source) as worker:
+    async with worker_for(request, service, source) as worker:
         rendering = await worker.call(
             stills.render_clipped, source, options, output, workspace / RESULT
         )
@@ -121,14 +97,8 @@ async def analyse_upload(
     """A kept still's histogram, and the curve that these options give it."""
     options = service.options(*split_query(request, _OPTIONS))
     source = await _kept(service, owner, id)
-    async with _worker_for(request, service, source) as worker:
+    async with worker_for(request, service, source) as worker:
         return Analysis(**await worker.call(stills.analyse, source, options))
-
-
-@router.delete("/v1/uploads/{id}", status_code=204)
-async def delete_upload(id: str, service: TheService, owner: Owner) -> None:
-    """Forget a kept still."""
-    await asyncio.to_thread(service.uploads.delete, owner, id)
 
 
 async def _map_in_session(
@@ -149,7 +119,7 @@ async def _map_in_session(
         if options.temporal == "keyframes":
             raise OptionError("option 'temporal': keyframes holds frames back: use a stream")
         place = SessionFrame(record.fps, record.frames, record.state)
-        async with _worker_for(request, service, source) as worker:
+        async with worker_for(request, service, source) as worker:
             rendering = await worker.call(
                 stills.render, source, options, output, workspace / RESULT, place
             )
@@ -159,7 +129,7 @@ async def _map_in_session(
     return response
 
 
-async def _receive(
+async def receive_still(
     request: Request, service: Service, workspace: Path, tags: dict[str, str]
 ) -> Source:
     check_tags(tags)
@@ -168,12 +138,12 @@ async def _receive(
 
 
 async def _kept(service: Service, owner: str, upload_id: str) -> Source:
-    folder, record = await asyncio.to_thread(service.uploads.use, owner, upload_id)
+    folder, record = await asyncio.to_thread(service.uploads.use, owner, upload_id, "still")
     return Source(folder / UPLOAD, record.tags, service.settings.max_image_pixels, kept=True)
 
 
 @asynccontextmanager
-async def _worker_for(request: Request, service: Service, source: Source) -> AsyncIterator[Worker]:
+async def worker_for(request: Request, service: Service, source: Source) -> AsyncIterator[Worker]:
     """A worker, with the memory that the still's header calls for reserved."""
     async with service.still_worker() as worker:
         if await request.is_disconnected():  # it gave up while it queued

@@ -2,14 +2,17 @@
 
 import asyncio
 from datetime import datetime
+from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from tonewave import LimitError, Options
 from tonewave.media import VideoOutput
+from tonewave_server._access import not_found
 from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
-from tonewave_server._events import RESULT, TIMELINE
+from tonewave_server._events import RESULT, TIMELINE, UPLOAD
 from tonewave_server._jobs.store import JobError, JobRecord, JobStatus
 from tonewave_server._limits import video_memory
 from tonewave_server._parameters import VIDEO_TAGS, check_tags, documented, schemas_of, split_query
@@ -58,34 +61,30 @@ async def create_job(
 ) -> Job:
     """Upload a video. Once it is accepted, the job survives the death of the server."""
     chosen, shape, tags = split_query(request, _OPTIONS, _OUTPUT, VIDEO_TAGS)
-    service.options(chosen)
-    output = VideoOutput.parse({"container": "mp4"} | shape).resolve()
     check_tags(tags)
-    await _require_room_for_a_job(service)
+    recipe = await _admit(service, chosen, shape)
     source = await receive_file(request, service, workspace, "max_video_bytes")
+    return await _accept(response, service, source, owner=owner, tags=tags, **recipe)
+
+
+@router.post("/v1/uploads/{id}/job", status_code=202, openapi_extra=documented(_OPTIONS, _OUTPUT))
+async def create_job_from_upload(
+    id: str,
+    request: Request,
+    response: Response,
+    service: TheService,
+    owner: Owner,
+    workspace: Workspace,
+) -> Job:
+    """Start a job on a kept video."""
+    recipe = await _admit(service, *split_query(request, _OPTIONS, _OUTPUT))
+    folder, kept = await asyncio.to_thread(service.uploads.use, owner, id, "video")
+    source = workspace / UPLOAD
     try:
-        async with service.still_worker() as worker:
-            width, height, frames = await worker.call(
-                videos.describe, source, tags, service.settings.max_video_pixels
-            )
-    except LimitError as error:
-        raise as_refusal(error, limit="max_video_pixels") from None
-    service.memory.has_room(video_memory(width, height))  # refuses one that could never run
-    record = JobRecord(
-        owner=owner,
-        options=Options.parse(chosen).model_dump(mode="json", exclude_unset=True),
-        output=output.model_dump(mode="json", exclude_none=True),
-        tags=tags,
-        width=width,
-        height=height,
-        total_frames=frames,
-    )
-    async with service.job_runner.admission:
-        await _require_room_for_a_job(service)  # others may have arrived during the upload
-        await asyncio.to_thread(service.jobs.accept, workspace, record)
-    service.job_runner.wake()
-    response.headers["Location"] = f"/v1/videos/{record.id}"
-    return _job(record)
+        await service.disk.share(folder / UPLOAD, source)
+    except FileNotFoundError:  # deleted since its record was read
+        raise not_found("upload") from None
+    return await _accept(response, service, source, owner=owner, tags=kept.tags, **recipe)
 
 
 @router.get("/v1/videos/{id}")
@@ -122,6 +121,42 @@ async def get_timeline(id: str, service: TheService, owner: Owner) -> Response:
     """A finished job's brightness, keyframes and cuts, frame by frame."""
     await _done(service, id, owner)
     return Download(service.jobs.folder(id) / TIMELINE, media_type="application/json")
+
+
+async def describe_video(service: Service, source: Path, tags: dict[str, str]) -> dict[str, Any]:
+    """What `probe` says. A video that no job could map is refused."""
+    try:
+        async with service.still_worker() as worker:
+            limit = service.settings.max_video_pixels
+            found = await worker.call(videos.describe, source, tags, limit)
+    except LimitError as error:
+        raise as_refusal(error, limit="max_video_pixels") from None
+    service.memory.has_room(video_memory(found["width"], found["height"]))
+    return found
+
+
+async def _admit(service: Service, chosen: dict[str, str], shape: dict[str, str]) -> dict[str, Any]:
+    """A job's options and output, as they are stored. This refuses before any input is sent."""
+    service.options(chosen)
+    output = VideoOutput.parse({"container": "mp4"} | shape).resolve()
+    await _require_room_for_a_job(service)
+    return {
+        "options": Options.parse(chosen).model_dump(mode="json", exclude_unset=True),
+        "output": output.model_dump(mode="json", exclude_none=True),
+    }
+
+
+async def _accept(response: Response, service: Service, source: Path, **fields: Any) -> Job:
+    found = await describe_video(service, source, fields["tags"])
+    record = JobRecord(
+        width=found["width"], height=found["height"], total_frames=found["frames"], **fields
+    )
+    async with service.job_runner.admission:
+        await _require_room_for_a_job(service)  # others may have arrived during the upload
+        await asyncio.to_thread(service.jobs.accept, source.parent, record)
+    service.job_runner.wake()
+    response.headers["Location"] = f"/v1/videos/{record.id}"
+    return _job(record)
 
 
 async def _require_room_for_a_job(service: Service) -> None:

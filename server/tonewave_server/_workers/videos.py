@@ -13,14 +13,11 @@ if TYPE_CHECKING:
     from tonewave.media import Progress, VideoOutput, VideoResult
 
 
-def describe(
-    _: Channel, source: Path, tags: dict[str, Any], max_pixels: int
-) -> tuple[int, int, int | None]:
-    """Width, height and, if it is known, the number of frames."""
+def describe(_: Channel, source: Path, tags: dict[str, Any], max_pixels: int) -> dict[str, Any]:
     found = media.probe(source, max_pixels=max_pixels, **tags)
     if found["kind"] != "video":
         raise UnsupportedError("this is a still picture: send it to /v1/images")
-    return found["width"], found["height"], found["frames"]
+    return found
 
 
 def run_job(
