@@ -46,10 +46,10 @@ class Http:
         """Unless it is `repeatable`, a request that may have arrived is not sent again."""
         backoff = Backoff(self._endpoint)
         arguments = {
-            "params": {name: value for name, value in (query or {}).items() if value is not None},
+            "params": _given(query or {}),
             "headers": {"Content-Length": str(body.size)} if body else {},
             "content": body,
-            "json": json,
+            "json": None if json is None else _given(json),
         }
         while True:
             try:
@@ -102,3 +102,7 @@ class Http:
             raise connection_failed(self._endpoint.url, error) from error
         except httpx.DecodingError as error:
             raise not_understood(self._endpoint.url) from error
+
+
+def _given(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    return {name: value for name, value in parameters.items() if value is not None}

@@ -148,7 +148,7 @@ class AsyncStream:
         self._endpoint.has_answered = True
         start = self._start | {
             "session": self.status.session,
-            "checkpoints": self._exact,
+            "checkpoints": self._raw,
             "checkpoint": self._checkpoint,
         }
         with suppress(ConnectionClosed):  # The reason is waiting to be read.
@@ -166,9 +166,11 @@ class AsyncStream:
             self._origin = ready["frame"]
         else:
             self.status.reconnections += 1
-        if self._exact:
+        if self._raw:
             self._keep(ready)
-        elif self._raw and (lost := self._sent - self._answered):
+            # A session that was joined has settings of its own, which the next server may lack.
+            self._start["options"], self._start["input"]["fps"] = ready["options"], ready["fps"]
+        if self._raw and not self._exact and (lost := self._sent - self._answered):
             await self._report({"type": "dropped", "frame": ready["frame"], "count": lost})
         self._sent, self._end_sent = self._outbox.first, False
 

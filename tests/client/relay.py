@@ -22,6 +22,7 @@ class Relay(socketserver.ThreadingTCPServer):
         self.hang = False
         self.requests = bytearray()
         self._port = port
+        self._latest = None
         self._stopped = threading.Event()
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
@@ -30,7 +31,11 @@ class Relay(socketserver.ThreadingTCPServer):
         self.shutdown()
         self.server_close()
 
+    def cut_now(self):
+        self._latest.shutdown(socket.SHUT_RDWR)
+
     def finish_request(self, near, _address):
+        self._latest = near
         allowed = self.cuts.pop(0) if self.cuts else 2**62
         with suppress(OSError), socket.create_connection(("127.0.0.1", self._port)) as far:
             while allowed:

@@ -64,7 +64,7 @@ def test_async_requests_run_together(server, samples):
 
 
 def test_a_session_counts_its_frames(client, samples):
-    session = client.create_session(operator="drago", fps=24)
+    session = client.create_session(operator="drago", fps=24, exposure=None)
     indices = [client.map_image(samples / "still.exr", session=session.id).frame for _ in range(2)]
     session = client.get_session(session.id)
     assert (indices, session.frames, session.fps, session.method) == ([0, 1], 2, 24, "drago")

@@ -149,6 +149,29 @@ def test_a_stream_that_joins_a_session_resumes_too(client, relay):
     assert_same_pictures(outputs, unbroken(FRAMES))
 
 
+@pytest.mark.parametrize("drop_late", [False, True])
+def test_a_stream_resumes_on_a_server_that_does_not_know_its_session(
+    server, client, relay, drop_late
+):
+    session = client.create_session(fps=10, **OPTIONS)
+    inputs = queue.Queue()
+    with Client(relay.url, key=KEY) as relayed:
+        source = iter(inputs.get, None)
+        stream = relayed.stream(source, input=INPUT, session=session.id, drop_late=drop_late)
+        inputs.put(FRAMES[0])
+        outputs = [next(stream)]
+        relay.cut_now()
+        wait_until(lambda: server.metric("tonewave_streams") == 0)
+        client.delete_session(session.id)
+        for data in (*FRAMES[1:], None):
+            inputs.put(data)
+        outputs += stream
+    resumed = client.get_session(stream.status.session)
+    assert (resumed.options, resumed.fps) == (OPTIONS, 10)
+    if not drop_late:
+        assert_same_pictures(outputs, unbroken(FRAMES, fps=10))
+
+
 def test_with_drop_late_every_frame_is_delivered_or_counted(relay):
     relay.cuts, events = [5 * OUTPUT_SIZE], []
 

@@ -90,6 +90,8 @@ def _ready(keeper: Keeper, plan: Plan, mapper: Mapper) -> dict[str, Any]:
         "session": keeper.record.id,
         "delay": mapper.session.delay,
         "frame": plan.first_frame,
+        "options": keeper.record.options,
+        "fps": plan.fps,
         "output": plan.output_format,
         "backend": mapper.session.backend,
     }
