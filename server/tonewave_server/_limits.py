@@ -1,6 +1,6 @@
 """Admission. Work is refused at once when its share is not free, so admitted work keeps pace."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tonewave_server._problems import RefusalError
@@ -11,12 +11,25 @@ def mebibytes(size: float) -> str:
 
 
 class Allowance:
-    """A number of places, or of bytes, for use on the event loop."""
+    """A number of places, or of bytes, for use on the event loop. `on_hold` is told of each use."""
 
-    def __init__(self, capacity: int, *, limit: str, code: str, when_full: str) -> None:
+    def __init__(
+        self,
+        capacity: int,
+        *,
+        limit: str,
+        code: str,
+        when_full: str,
+        on_hold: Callable[[], None] = lambda: None,
+    ) -> None:
         self.used = 0
         self.capacity = capacity
         self._limit, self._code, self._when_full = limit, code, when_full
+        self._on_hold = on_hold
+
+    @property
+    def free(self) -> int:
+        return self.capacity - self.used
 
     @property
     def share(self) -> float:
@@ -26,7 +39,7 @@ class Allowance:
         if amount > self.capacity:
             needed = f"this needs {mebibytes(amount)}; the limit is {mebibytes(self.capacity)}"
             raise RefusalError("limit-exceeded", needed, limit=self._limit)
-        return self.used + amount <= self.capacity
+        return amount <= self.free
 
     @contextmanager
     def hold(self, amount: int = 1) -> Iterator[None]:
@@ -34,6 +47,7 @@ class Allowance:
             raise RefusalError(self._code, self._when_full, limit=self._limit)
         self.used += amount
         try:
+            self._on_hold()
             yield
         finally:
             self.used -= amount

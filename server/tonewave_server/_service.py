@@ -43,6 +43,7 @@ class Service:
             limit="max_memory",
             code="out-of-memory",
             when_full="the memory allowed for work in flight is in use",
+            on_hold=self._shed_pictures,
         )
         self.mapping = MappingThreads(settings.max_streams)
         self.disk = DataDirectory(settings.data_dir, settings.max_disk)
@@ -142,6 +143,10 @@ class Service:
                 _log.warning(str(refusal), extra=fields(cause=str(refusal.__cause__)))
         if self.store_available and not was_available:
             _log.info("the session store is back")
+
+    def _shed_pictures(self) -> None:
+        """Pictures that are kept decoded may have only the memory that no work has reserved."""
+        self.workers.shed(self.memory.free)
 
     async def _sweep_disk(self) -> None:
         self.mapping.sample()

@@ -117,6 +117,23 @@ def test_memory_in_flight(small, small_api, clip):
     assert_problem(never_fits, 413, "limit-exceeded", "TONEWAVE_MAX_MEMORY")
 
 
+def test_a_picture_kept_decoded_gives_way_to_work_that_needs_its_memory(small, small_api):
+    picture = pfm(np.ones((300, 400, 3)))
+    path = f"/v1/uploads/{small_api.post('/v1/uploads', content=picture).json()['id']}"
+    first = small_api.get(f"{path}/image").content
+    wait_until_idle(small)
+    workers = workers_of(small)
+    with started(small):
+        again = small_api.get(f"{path}/image")
+        assert again.headers["server-timing"].startswith("decode;dur=0.0,")
+    wait_until_idle(small)
+    with started(small, LARGE):
+        wait_until(lambda: not all(map(is_alive, workers)))
+    wait_until_idle(small)
+    assert small_api.get(f"{path}/image").content == first
+    small_api.delete(path)
+
+
 def test_disk_quota(small_api):
     picture = pfm(np.ones((400, 400, 3)))
     first = small_api.post("/v1/uploads", content=picture).json()

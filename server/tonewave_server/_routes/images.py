@@ -149,7 +149,9 @@ async def worker_for(request: Request, service: Service, source: Source) -> Asyn
         if await request.is_disconnected():  # it gave up while it queued
             raise ClientDisconnect
         try:
-            with service.memory.hold(await worker.call(stills.memory_needed, source)):
+            needed = await worker.call(stills.memory_needed, source)
+            with service.memory.hold(needed):
+                worker.cached = min(needed, stills.LARGEST_KEPT) if source.kept else 0
                 yield worker
         except LimitError as error:
             raise as_refusal(error, limit="max_image_pixels") from None

@@ -29,6 +29,7 @@ class Worker:
 
     def __init__(self, hidden: Path) -> None:
         self.background = True
+        self.cached = 0  # at most this many bytes of a decoded picture, kept between calls
         self.on_event: Callable[[Any], Awaitable[None]] | None = None
         self._hidden = hidden
         self._calls = 0
@@ -90,8 +91,12 @@ class Worker:
         with suppress(ConnectionError):
             await channel.send(self._writer, message)
 
-    async def stop(self) -> None:
+    def kill(self) -> None:
+        self._healthy, self.cached = False, 0
         self._process.kill()
+
+    async def stop(self) -> None:
+        self.kill()
         if self._writer:
             self._writer.transport.abort()
         else:
@@ -142,6 +147,12 @@ class Workers:
             yield worker
         finally:
             await worker.stop()
+
+    def shed(self, room: int) -> None:
+        """Kill idle workers, least recently used first, until their pictures fit in `room`."""
+        for worker in self._idle:
+            if worker.cached and sum(each.cached for each in self._idle) > room:
+                worker.kill()
 
     async def close(self) -> None:
         for worker in filter(None, [self._spare, *self._idle]):

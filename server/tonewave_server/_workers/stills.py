@@ -12,7 +12,7 @@ from tonewave_server._workers.channel import Channel
 if TYPE_CHECKING:
     from tonewave.media import Still, StillOutput
 
-_LARGEST_KEPT = 256 * 2**20
+LARGEST_KEPT = 256 * 2**20
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,6 @@ def _decoded(source: Source) -> "Still":
         return _last_upload[source.path]
     _last_upload.clear()
     still = media.read_still(source.path, max_pixels=source.max_pixels, **source.tags)
-    if source.kept and sum(plane.nbytes for plane in still.frame.planes) <= _LARGEST_KEPT:
+    if source.kept and sum(plane.nbytes for plane in still.frame.planes) <= LARGEST_KEPT:
         _last_upload[source.path] = replace(still, _decode_seconds=0.0)
     return still
