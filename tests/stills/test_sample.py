@@ -1,5 +1,7 @@
 """The procedural still and clip."""
 
+import os
+
 import av
 import numpy as np
 import pytest
@@ -47,7 +49,9 @@ def test_the_clip_moves_and_has_one_cut():
 @pytest.mark.parametrize("extension", ["mp4", "mov", "mkv", "ts", "webm"])
 def test_clips_are_tagged_pq_with_a_quiet_tone(extension, tmp_path, capfd):
     path = tmp_path / f"a.{extension}"
+    policy = os.sched_getscheduler(0)
     write_sample(path, width=128)
+    assert os.sched_getscheduler(0) == policy  # As root, SVT-AV1 takes real-time priority.
     assert capfd.readouterr() == ("", "")
     with av.open(path) as file:
         decoded = list(file.decode(video=0, audio=0))

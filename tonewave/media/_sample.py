@@ -19,6 +19,7 @@ from tonewave.colour._ycbcr import signal_transform
 from tonewave.frames import Frame
 from tonewave.media._atomic import atomic_output
 from tonewave.media._scene import MOONLIGHT, SUNSET, Field, lake
+from tonewave.media._video.scheduling import priority_kept
 
 _CLIP_FORMAT = "yuv420p10le"
 _CLIP_COLOUR = Colour("pq", "bt2020", "bt2020", "limited", "left")
@@ -112,7 +113,7 @@ def _write_clip(
 ) -> None:
     import av
 
-    os.environ.setdefault("SVT_LOG", "1")  # errors only; the encoder has no option for it
+    os.environ.setdefault("SVT_LOG", "0")  # It has no other way to keep off stderr.
     options = {"movflags": "+faststart"} if container in ("mp4", "mov") else {}
     with av.open(f"file:{path}", "w", format=container, options=options) as file:
         video = file.add_stream(video_codec, _CLIP_FPS, _ENCODER_OPTIONS[video_codec])
@@ -124,6 +125,8 @@ def _write_clip(
         codec.color_primaries, codec.color_trc, codec.colorspace, codec.color_range = 9, 16, 9, 1
         if container in ("mp4", "mov"):
             codec.codec_tag = "hvc1"  # the only tag that Apple's players take
+        with priority_kept():
+            file.start_encoding()
         for index, frame in enumerate(sample_frames(width, height)):
             picture = av.VideoFrame(width, height, _CLIP_FORMAT)
             for plane, samples in zip(picture.planes, frame.planes, strict=True):
