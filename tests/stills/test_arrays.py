@@ -5,9 +5,10 @@ import struct
 import colour
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.stills.files import STORED_AS, chart, codes, npy, pixels, scene, shown, tiff
+from tests.stills.files import STORED_AS, chart, codes, npy, pixels, scene, shown, tiff, written
 from tonewave import UnsupportedError
 from tonewave.media import read_still
 
@@ -86,6 +87,31 @@ def test_logluv_tiff():
 def test_camera_raw_is_refused_by_name():
     with pytest.raises(UnsupportedError, match="camera raw"):
         read_still(tiff(codes(chart()), extratags=[(50706, "B", 4, (1, 4, 0, 0))]))
+
+
+def behind_a_preview(samples, photometric, *, nested):
+    def write(file):
+        with tifffile.TiffWriter(file) as writer:
+            preview = np.zeros((8, 12, 3), np.uint8)
+            writer.write(preview, subfiletype=1, subifds=int(nested), metadata=None)
+            writer.write(samples, photometric=photometric, metadata=None)
+
+    return written(write)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_tiffs_preview_is_passed_over(nested):
+    assert_array_equal(pixels(behind_a_preview(scene(), "rgb", nested=nested)), scene())
+
+
+def test_camera_raw_is_not_taken_for_its_preview():
+    nikon = behind_a_preview(np.zeros((32, 48), np.uint16), "cfa", nested=True)
+    plain = tiff(np.zeros((8, 12, 3), np.uint8))
+    directory = plain[8 : 14 + 12 * plain[8]]
+    canon = plain[:4] + len(plain).to_bytes(4, "little") + b"CR\2\0" + plain[12:] + directory
+    for data in (nikon, canon):
+        with pytest.raises(UnsupportedError, match="camera raw"):
+            read_still(data)
 
 
 def test_a_tiff_cannot_draw_on_another_file(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zlib
 
 import colour
 import imagecodecs
@@ -142,6 +143,13 @@ def test_float_jpeg_xl_is_scene_linear():
     still = read_still(imagecodecs.jpegxl_encode(files.scene(), lossless=True))
     assert still.frame.colour.transfer == "linear"
     assert_array_equal(still.frame.to_array(), files.scene())
+
+
+def test_s5_a_png_may_signal_pq_by_its_profiles_name():
+    fallback = zlib.compress(files.icc_profile(np.square))
+    data = files.png(files.codes(files.chart()), iCCP=b"ITUR_2100_PQ_FULL\0\0" + fallback)
+    tags = read_still(data).frame.colour
+    assert (tags.transfer, tags.primaries) == ("pq", "bt2020")
 
 
 def test_narrow_range_png():

@@ -25,6 +25,8 @@ from tonewave.media._stills.picture import (
 _WANTED = {b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"eXIf", b"tRNS"}
 _CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type
 _LARGEST_PROFILE = 1 << 24
+# Before cICP, the W3C had PQ signalled by this name, on a profile that is only a fallback.
+_PQ_PROFILE_NAME = b"ITUR_2100_PQ_FULL\0"
 
 
 def read_header(file: BinaryIO) -> Header:
@@ -80,6 +82,8 @@ def _colour(chunks: dict[bytes, bytes]) -> tuple[Tags, bytes | None]:
         tags = tags_from_cicp(cicp[0], cicp[1], full_range=bool(cicp[3]))
         if tags.transfer:
             return tags, None
+    if chunks.get(b"iCCP", b"").startswith(_PQ_PROFILE_NAME):
+        return Tags("pq", "bt2020"), None
     if b"iCCP" in chunks:
         with suppress(zlib.error):
             packed = chunks[b"iCCP"].partition(b"\0")[2][1:]

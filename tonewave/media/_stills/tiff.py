@@ -1,6 +1,7 @@
 """TIFF: the first full-size picture, in floats or integers."""
 
 import math
+from itertools import chain, islice
 from typing import Any, BinaryIO
 
 import imagecodecs
@@ -32,17 +33,17 @@ _COLOUR_CHANNELS = {
     PHOTOMETRIC.LOGLUV: 3,
     PHOTOMETRIC.SEPARATED: 4,
 }
+_CANON_RAW = b"CR\2"
+_MOST_PREVIEWS = 16
 
 
 def read_header(file: BinaryIO) -> Header:
     size = remaining(file)
     # Pages, never series: OME and the like gather a series from other files that they name.
-    page: Any = tifffile.TiffFile(file, name="still.tif", is_ome=False).pages.first
+    page = _main_page(tifffile.TiffFile(file, name="still.tif", is_ome=False))
     sizes = (*page.shaped, page.tilewidth, page.tilelength, page.tiledepth, page.rowsperstrip)
     if not all(isinstance(number, int) for number in sizes):
         raise InputError("its sizes are not single numbers")
-    if "DNGVersion" in page.tags:
-        raise UnsupportedError("camera raw files are not supported; develop the picture first")
     is_plain_ycbcr = page.photometric == PHOTOMETRIC.YCBCR and page.compression not in (6, 7)
     if page.photometric not in _COLOUR_CHANNELS or is_plain_ycbcr:
         name = getattr(page.photometric, "name", page.photometric)
@@ -53,7 +54,7 @@ def read_header(file: BinaryIO) -> Header:
         if any(start + length > size for start, length in extents):
             raise InputError("it ends too soon")
         if page.photometric in (PHOTOMETRIC.LOGL, PHOTOMETRIC.LOGLUV):
-            picture = Picture(colour=imagecodecs.tiff_decode(read_whole(file)))
+            picture = Picture(colour=imagecodecs.tiff_decode(read_whole(file), page.index))
             picture.tags = Tags("linear", "xyz" if picture.colour.ndim == 3 else None)
         else:
             picture = _interpret(_samples(page), page)
@@ -63,6 +64,18 @@ def read_header(file: BinaryIO) -> Header:
 
     samples = max(math.prod(page.shaped), math.prod(page.chunks))
     return Header(page.imagewidth, page.imagelength, decode, samples)
+
+
+def _main_page(tiff: Any) -> Any:
+    """The first page that is not a preview. A raw file starts with one, so looks like a picture."""
+    first = tiff.pages.first
+    tiff.filehandle.seek(8)
+    is_raw = "DNGVersion" in first.tags or tiff.filehandle.read(3) == _CANON_RAW
+    others = chain(first.pages or (), tiff.pages) if first.is_reduced else ()
+    page = next((page for page in islice(others, _MOST_PREVIEWS) if not page.is_reduced), first)
+    if is_raw or page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW):
+        raise UnsupportedError("camera raw files are not supported; develop the picture first")
+    return page
 
 
 def _samples(page: Any) -> Samples:
