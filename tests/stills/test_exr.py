@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.stills.files import chart, exr, exr_part, pixels, scene, shown, window, written
 from tonewave import LimitError, UnsupportedError
-from tonewave.media import read_still
+from tonewave.media import VideoReader, read_still
 
 
 def layer(prefix, light, names="RGB"):
@@ -55,12 +55,39 @@ def test_s1_the_picture_is_found_among_parts():
 
 @pytest.mark.parametrize(
     ("prefix", "names"),
-    [("ViewLayer.Combined.", "RGB"), ("beauty.", ["red", "green", "blue"]), ("", "rgb")],
+    [
+        ("ViewLayer.Combined.", "RGB"),
+        ("beauty.", ["red", "green", "blue"]),
+        ("", "rgb"),
+        ("FinalImage.", "RGB"),
+        ("Ci.", "rgb"),
+        ("key light.", "RGB"),
+    ],
 )
 def test_s1_the_picture_is_found_among_layers(prefix, names):
     light = scene()
     others = layer("Albedo.", light * 0.1) | layer("N.", -light, "XYZ") | {"Z": light[..., 0]}
+    others |= layer("CryptoObject00.", light * 2) | layer("ActorHitProxyMask.", light * 3)
     assert_array_equal(pixels(exr(others | layer(prefix, light, names))), light)
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize(
+    "attribute",
+    [
+        b"owner\0string\0\4\0\0\0caf\xe9",
+        b"caf\xe9\0int\0\4\0\0\0abcd",
+        b"f\0rational\0\x08" + bytes(11),
+    ],
+    ids=["latin-1 text", "latin-1 name", "zero over zero"],
+)
+def test_s1_odd_attributes_do_not_cost_the_picture(attribute, parts):
+    filler = "?" * (len(attribute) - 13)
+    file = OpenEXR.File([exr_part({"RGB": scene()}, str(part), z=filler) for part in range(parts)])
+    stand_in = b"z\0string\0" + struct.pack("<I", len(filler)) + filler.encode()
+    data = written(file.write).replace(stand_in, attribute)
+    assert data.count(attribute) == parts
+    assert_array_equal(pixels(data), scene())
 
 
 @pytest.mark.parametrize("name", ["Y", "G", "Z", "left.Y"])
@@ -160,8 +187,10 @@ def test_s2_premultiplied_colour_is_made_straight():
     assert set(frame.alpha[:, 0]) == {64, 255}
 
 
-def test_without_alpha_the_picture_lies_over_black():
-    frame = read_still(exr({"RGBA": half_clear()}), keep_alpha=False).frame
+def test_a_sequences_frames_lie_over_black(tmp_path):
+    (tmp_path / "1.exr").write_bytes(exr({"RGBA": half_clear()}))
+    with VideoReader(tmp_path / "%d.exr") as reader:
+        (frame,) = reader
     assert frame.alpha is None
     assert_array_equal(frame.to_array(), half_clear()[..., :3])
 
@@ -183,6 +212,13 @@ def test_s2_bright_patches_under_zero_alpha_stay_hidden(patch, format):
     expected, result = (shown(exr({"RGBA": rgba}), format=format) for rgba in (clean, littered))
     assert_array_equal(result[32:], expected[32:])
     assert_array_equal(result[..., -1], expected[..., -1])
+
+
+def test_s2_a_dark_scene_under_a_mask_is_not_taken_for_glow():
+    rgba = below_a_clear_sky(flame=40)
+    rgba[:32, :, :3] += chart()[0] * np.geomspace(1e-4, 1, 32)[:, None, None] ** 2 * 0.9
+    rgba[29:32, :, :3] = chart()[0]  # The picture carries on across the mask's edge.
+    assert_array_equal(shown(exr({"RGBA": rgba}))[..., 3], 255 * rgba[..., 3])
 
 
 def test_s2_a_flame_with_no_coverage_is_visible():

@@ -4,6 +4,8 @@ import numpy as np
 
 from tonewave.media._stills.picture import Picture, Samples, full_scale, strips
 
+_EDGE_WIDTH = 3  # pixels, enough to step over an anti-aliased outline
+
 
 def straighten(picture: Picture, *, keep: bool) -> tuple[Samples | None, bool]:
     """The 8-bit alpha (None if it tells nothing), and whether clear pixels give off light.
@@ -82,4 +84,17 @@ def _glows(colour: Samples, alpha: Samples) -> bool:
     level = np.percentile(subject, 75)
     core = np.count_nonzero(clear > level)
     halo = np.count_nonzero(clear > level / 16) - core
-    return bool(0 < core < halo and np.median(clear) <= level / 16)
+    is_local = 0 < core < halo and np.median(clear) <= level / 16
+    return bool(is_local and not _carries_on(light, alpha))
+
+
+def _carries_on(light: Samples, alpha: Samples) -> bool:
+    """Whether most of the subject's outline is in the alpha alone: a mask on a whole picture."""
+    stops = []
+    for turns in range(4):
+        lit, covered = np.rot90(light, turns), np.rot90(alpha, turns)
+        crossing = (covered[:-_EDGE_WIDTH] == 0) & (covered[_EDGE_WIDTH:] > 127)
+        outside, inside = lit[:-_EDGE_WIDTH][crossing], lit[_EDGE_WIDTH:][crossing]
+        stops.append(np.abs(np.log2(outside.clip(1e-30) / inside.clip(1e-20))))
+    steps = np.concatenate(stops)
+    return bool(steps.size and np.median(steps) < 1)

@@ -1,5 +1,6 @@
 """OpenEXR: pick the picture among the parts and layers, and lay it in its display window."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -8,11 +9,17 @@ import OpenEXR
 
 from tonewave._errors import InputError, UnsupportedError
 from tonewave.colour._primaries import Chromaticities, is_usable, to_xyz
+from tonewave.media._stills.exr_header import PlainExr
 from tonewave.media._stills.picture import Header, Picture, Samples, Tags, aspect_notes, strips
 from tonewave.media._stills.quiet import no_openexr_messages
 
 _ROLES = {"RED": "R", "GREEN": "G", "BLUE": "B", "ALPHA": "A"}
-_MAIN_LAYER_NAMES = {"", "rgb", "rgba", "beauty", "combined", "composite", "image", "color", "c"}
+# What renderers call the finished picture, and the passes that are data although they have R, G, B.
+_MAIN_NAME = re.compile(r"rgba?|beauty|combined|composite|image|color|ci?|main|final(image)?|")
+_DATA_NAME = re.compile(
+    r"crypto|mask|matte|albedo|normal|depth|position|motion|velocity|vector|occlusion"
+    r"|(?<![a-z])(ao|id|n|p|uv|z)(?![a-z])"
+)
 _DAMAGED = "it is truncated or damaged"
 
 
@@ -22,6 +29,7 @@ class _Layer:
     name: str
     channels: dict[str, str]  # role, such as "R", to the channel's full name
     is_main: bool  # by its name, or its part's
+    is_data: bool  # likewise
 
     @property
     def colour_roles(self) -> tuple[str, ...]:
@@ -36,11 +44,12 @@ class _Layer:
         """Lowest for the finished picture; highest for depth, normals and the like."""
         is_colour = self.colour_roles in (("R", "G", "B"), ("Y", "RY", "BY"))
         is_picture = is_colour or (self.is_main and "Y" in self.channels)
-        return not is_picture, not self.is_main, not is_colour, bool(self.name)
+        return not is_picture, not self.is_main, self.is_data, not is_colour, bool(self.name)
 
 
 def read_header(file: BinaryIO) -> Header:
-    headers = [dict(part.header) for part in _open(file, header_only=True).parts]
+    plain = PlainExr(file)
+    headers = [dict(part.header) for part in _open(plain, header_only=True).parts]
     if any(header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile) for header in headers):
         raise UnsupportedError("deep OpenEXR files are not supported; flatten the picture first")
     layers = [layer for index, header in enumerate(headers) for layer in _layers(index, header)]
@@ -51,7 +60,7 @@ def read_header(file: BinaryIO) -> Header:
     height, width = _shape(header["displayWindow"])
 
     def decode() -> Picture:
-        picture = _assemble(_read_planes(file, layer, len(headers)), layer, header)
+        picture = _assemble(_read_planes(plain, layer, len(headers)), layer, header)
         if layer.name or len(headers) > 1:
             name = layer.name or header.get("name", "")
             picture.notes.append(f"the layer {name[:80]!r} is used")
@@ -61,7 +70,7 @@ def read_header(file: BinaryIO) -> Header:
     return Header(width, height, decode, samples=sum(map(_sample_count, headers)))
 
 
-def _open(file: BinaryIO, **how: Any) -> Any:
+def _open(file: PlainExr, **how: Any) -> Any:
     file.seek(0)
     try:
         with no_openexr_messages():
@@ -88,15 +97,17 @@ def _layers(part: int, header: dict[str, Any]) -> list[_Layer]:
         name = channel.name.rpartition(".")[0] if layer else ""
         grouped.setdefault(name, {})[_ROLES.get(role, role)] = channel.name
 
-    def is_main(name: str) -> bool:
-        words = (name or str(header.get("name", ""))).lower().replace("_", ".").split(".")
-        words = [word for word in words if word not in ("left", "right")] or [""]
-        return words[-1] in _MAIN_LAYER_NAMES or not (name or part)
+    layers = []
+    for name, channels in grouped.items():
+        label = (name or str(header.get("name", ""))).lower()
+        words = [word for word in re.split(r"[._]", label) if word not in ("left", "right")] or [""]
+        is_data = bool(_DATA_NAME.search(label.removesuffix(".left").rpartition(".")[2]))
+        is_main = bool(_MAIN_NAME.fullmatch(words[-1])) or not (name or part)
+        layers.append(_Layer(part, name, channels, is_main and not is_data, is_data))
+    return layers
 
-    return [_Layer(part, name, channels, is_main(name)) for name, channels in grouped.items()]
 
-
-def _read_planes(file: BinaryIO, layer: _Layer, part_count: int) -> dict[str, Samples]:
+def _read_planes(file: PlainExr, layer: _Layer, part_count: int) -> dict[str, Samples]:
     """The layer's planes by role. Nothing else refers to them, so dropping one frees it."""
     parts = _open(file).parts
     if len(parts) != part_count:  # The library leaves out parts that it cannot decode.

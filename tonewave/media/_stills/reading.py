@@ -48,7 +48,7 @@ _READERS: dict[StillFormat, tuple[str, str]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Still:
     """A decoded still. `frame` is upright; `notes` say what was assumed or left out."""
 
@@ -84,13 +84,24 @@ def read_still(
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
     max_pixels: int = MAX_PIXELS,
-    keep_alpha: bool = True,
 ) -> Still:
     """Decode a file, given its bytes or its path. The format is decided by content.
 
     `transfer` and `primaries` override the file's tags. A header that claims more than
-    `max_pixels` is a LimitError. Without `keep_alpha` the picture is laid over black.
+    `max_pixels` is a LimitError.
     """
+    return decode_still(source, transfer, primaries, max_pixels, keep_alpha=True)
+
+
+def decode_still(
+    source: Source,
+    transfer: str | None,
+    primaries: str | Sequence[float] | None,
+    max_pixels: int,
+    *,
+    keep_alpha: bool,
+) -> Still:
+    """Without `keep_alpha` the picture is laid over black."""
     started = time.perf_counter()
     given = Tags(
         transfer_name(transfer) if transfer else None,
@@ -111,9 +122,14 @@ def read_still(
     )
     if picture.has_gain_map and is_sdr(frame.colour):
         picture.notes.append(GAIN_MAP_NOTE)
-    seconds = time.perf_counter() - started
-    glow_alpha = alpha if emissive else None
-    return Still(frame, format, tuple(picture.notes), picture.exif, glow_alpha, seconds)
+    return Still(
+        frame=frame,
+        format=format,
+        notes=tuple(picture.notes),
+        _exif=picture.exif,
+        _glow_alpha=alpha if emissive else None,
+        _decode_seconds=time.perf_counter() - started,
+    )
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from PIL import Image
 
 from tonewave import InputError
 from tonewave.frames import Frame
-from tonewave.media._stills.reading import read_still
+from tonewave.media._stills.reading import decode_still
 from tonewave.media._video.clip import Part, Picture, ReadSettings, keep_shape
 from tonewave.media._video.paths import numbers_in
 from tonewave.media._video.pixels import fit
@@ -51,15 +51,9 @@ class StillSequence:
             yield Part(Picture(frame, index, 1, keep_shape(shape, *size, Fraction(1))))
 
     def _read(self, file: Path) -> Frame:
-        overrides = self._settings.overrides
+        told, limit = self._settings.overrides, self._settings.max_pixels
         try:
-            still = read_still(
-                file,
-                transfer=overrides.transfer,
-                primaries=overrides.primaries,
-                max_pixels=self._settings.max_pixels,
-                keep_alpha=False,
-            )
+            still = decode_still(file, told.transfer, told.primaries, limit, keep_alpha=False)
         except InputError as error:
             raise type(error)(f"{file.name!r}: {error}") from error
         self.codec = still.format
