@@ -15,7 +15,7 @@ nanobind_add_module(_native NOMINSIZE ${cpu}/module.cpp ${cpu}/solver.cpp ${cpu}
 target_link_libraries(_native PRIVATE Threads::Threads)
 
 # Contraction is off so that only mul_add fuses, and every backend rounds alike. Each copy gets
-# its own namespace, so that the linker can never put AVX2 code into the portable path.
+# its own namespace, so that the linker can never put wider code into a narrower path.
 function(add_kernels table)
   add_library(${table} OBJECT ${cpu}/kernels.cpp)
   target_compile_definitions(${table} PRIVATE TW_KERNEL_TABLE=${table} tw=tw_${table})
@@ -26,7 +26,8 @@ endfunction()
 add_kernels(PORTABLE_KERNELS)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   add_kernels(AVX2_KERNELS -mavx2 -mfma)
-  target_compile_definitions(_native PRIVATE TW_BUILD_AVX2)
+  add_kernels(AVX512_KERNELS -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma)
+  target_compile_definitions(_native PRIVATE TW_BUILD_X86)
 endif()
 
 install(TARGETS _native LIBRARY DESTINATION tonewave)

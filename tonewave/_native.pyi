@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def has_avx2() -> bool: ...
+def instruction_sets() -> list[str]: ...
 def launch(
     name: str,
     arguments: bytes,
@@ -9,7 +9,7 @@ def launch(
     rows: int,
     tasks: int,
     threads: int,
-    portable: bool,
+    instruction_set: str,
     /,
 ) -> None: ...
 def cluster_starts(

@@ -60,7 +60,7 @@ struct Table {
 };
 
 // Planes of floats. Cell (x, y) of plane p is data[(p * height + y) * pitch + x]. The pitch is a
-// multiple of 8, and kernels may write anything in the padding.
+// multiple of 16, and kernels may write anything in the padding.
 struct Grid {
     float* data;
     int width, height, pitch, planes;

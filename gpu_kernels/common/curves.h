@@ -21,7 +21,7 @@ TW_INLINE Floats polyline_at(const Knots& knots, Floats level) {
     return value;
 }
 
-// One column for each bin of the table, whose storage is padded to a multiple of 8.
+// One column for each bin of the table, whose storage is padded to a multiple of 16.
 TW_INLINE void build_curve(const CurveArguments& a, int x, int) {
     const Ints bin = lesser(lane_index() + (a.table.first_bin + x), BIN_COUNT - 257);
     const Floats level = stops_of(from_bits((bin << BIN_SHIFT) | (1 << (BIN_SHIFT - 1))));

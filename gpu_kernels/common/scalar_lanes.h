@@ -40,6 +40,8 @@ TW_INLINE Floats greater(Floats a, Floats b) { return fmaxf(a, b); }  // b if a 
 TW_INLINE Ints lesser(Ints a, Ints b) { return a < b ? a : b; }
 TW_INLINE Ints greater(Ints a, Ints b) { return a > b ? a : b; }
 TW_INLINE Floats square_root(Floats x) { return sqrtf(x); }
+// Of a positive normal number, and not always rounded as IEEE does: no vote may depend on it.
+TW_INLINE Floats quick_root(Floats x) { return sqrtf(x); }
 TW_INLINE Floats rough_reciprocal(Floats x) { return 1.0f / x; }  // 11 good bits are promised
 TW_INLINE Floats choose(Mask mask, Floats yes, Floats no) { return mask ? yes : no; }
 TW_INLINE Mask both(Mask a, Mask b) { return a && b; }

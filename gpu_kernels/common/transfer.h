@@ -35,7 +35,7 @@ TW_INLINE Floats light_from_power(const PowerLaw& law, Floats signal) {
 
 // IEC 61966-2-1, from 0..1 to 0..1, within 0.21 of an 8-bit code and exact at both ends.
 TW_INLINE Floats srgb_from_light(Floats light) {
-    const Floats root = square_root(at_least(light, 0.0031308f));
+    const Floats root = quick_root(at_least(light, 0.0031308f));
     const Floats curved =
         polynomial(root, -0.03676675f, 1.44321705f, -0.92103477f, 0.80095039f, -0.28636592f);
     return at_most(light * 12.92f, curved);

@@ -14,5 +14,6 @@ struct Kernel {
 
 extern const Kernel PORTABLE_KERNELS[];
 extern const Kernel AVX2_KERNELS[];
+extern const Kernel AVX512_KERNELS[];
 
 }  // namespace tonewave

@@ -15,28 +15,41 @@ namespace nb = nanobind;
 
 namespace {
 
-bool has_avx2() {
-#ifdef TW_BUILD_AVX2
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#else
-    return false;
+using KernelTables = std::vector<std::pair<std::string_view, const tonewave::Kernel*>>;
+
+// The instruction sets that this processor has, from the slowest up.
+KernelTables usable_tables() {
+    KernelTables tables = {{"portable", tonewave::PORTABLE_KERNELS}};
+#ifdef TW_BUILD_X86
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return tables;
+    tables.emplace_back("avx2", tonewave::AVX2_KERNELS);
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
+        tables.emplace_back("avx512", tonewave::AVX512_KERNELS);
+    }
 #endif
+    return tables;
 }
 
-const tonewave::Kernel& find_kernel(std::string_view name, [[maybe_unused]] bool portable) {
-    const tonewave::Kernel* kernel = tonewave::PORTABLE_KERNELS;
-#ifdef TW_BUILD_AVX2
-    if (!portable && has_avx2()) kernel = tonewave::AVX2_KERNELS;
-#endif
-    for (; kernel->name; ++kernel) {
-        if (name == kernel->name) return *kernel;
+std::vector<std::string_view> instruction_sets() {
+    std::vector<std::string_view> names;
+    for (const auto& table : usable_tables()) names.push_back(table.first);
+    return names;
+}
+
+const tonewave::Kernel& find_kernel(std::string_view name, std::string_view instruction_set) {
+    static const KernelTables tables = usable_tables();
+    for (auto [set, kernel] : tables) {
+        for (; set == instruction_set && kernel->name; ++kernel) {
+            if (name == kernel->name) return *kernel;
+        }
     }
     throw nb::value_error("no such kernel");
 }
 
 void launch(std::string_view name, nb::bytes arguments, int columns, int rows, int tasks,
-            int threads, bool portable) {
-    const tonewave::Kernel& kernel = find_kernel(name, portable);
+            int threads, std::string_view instruction_set) {
+    const tonewave::Kernel& kernel = find_kernel(name, instruction_set);
     if (arguments.size() != kernel.argument_size) throw nb::value_error("wrong kernel arguments");
     std::vector<long long> aligned(kernel.argument_size / sizeof(long long) + 1);
     std::memcpy(aligned.data(), arguments.c_str(), kernel.argument_size);
@@ -63,7 +76,7 @@ std::vector<int> cluster_starts(Doubles values, Doubles weights, int k) {
 }  // namespace
 
 NB_MODULE(_native, module) {
-    module.def("has_avx2", &has_avx2);
+    module.def("instruction_sets", &instruction_sets);
     module.def("launch", &launch);
     module.def("cluster_starts", &cluster_starts);
 }

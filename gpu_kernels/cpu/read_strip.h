@@ -40,6 +40,37 @@ void read_full(const Channel& channel, const Span& span, float* even) {
     for (; pair < span.pairs; ++pair) even[pair] = odd[pair] = last;
 }
 
+// R, G and B side by side, as most stills are.
+template <class Sample>
+TW_INLINE bool is_packed(const Source& source, const Span& span) {
+    const Channel* c = source.channels;
+    return c[0].step == 3 * sizeof(Sample) && c[1].data == c[0].data + sizeof(Sample) &&
+           c[2].data == c[1].data + sizeof(Sample) && !source.is_ycbcr && span.width == span.size();
+}
+
+// The steps are constants, and there are two loops, so that the compiler makes shuffles of both.
+template <class Sample>
+TW_STEP void read_packed(const Channel& channel, const Span& span, Strip& __restrict strip) {
+    constexpr int SIZE = sizeof(Sample), STEP = 3 * SIZE;
+    const unsigned char* from = channel.data + span.y * channel.row_stride + span.x * STEP;
+    const long long pairs = span.pairs;
+    alignas(Floats) float planes[3][STRIP_WIDTH];
+    for (long long column = 0; column < 2 * pairs; ++column) {
+        for (int index = 0; index < 3; ++index) {
+            planes[index][column] = sample_at<Sample>(from + column * STEP + index * SIZE);
+        }
+    }
+    for (int at = 0; at < STRIP_WIDTH * STEP; at += 64) {
+        __builtin_prefetch(from + STRIP_WIDTH * STEP + at, 0, 2);
+    }
+    for (int index = 0; index < 3; ++index) {
+        for (long long pair = 0; pair < pairs; ++pair) {
+            strip.channels[index][pair] = planes[index][2 * pair];
+            strip.channels[index][pairs + pair] = planes[index][2 * pair + 1];
+        }
+    }
+}
+
 // A row of a channel that has one sample for every two columns, interpolated between rows to its
 // siting, less `zero`. It reaches one sample beyond the strip on each side.
 class HalvedLine {
@@ -88,12 +119,14 @@ public:
     }
 
 private:
-    alignas(32) float storage_[LANES + STRIP_PAIRS + LANES];
+    alignas(Floats) float storage_[LANES + STRIP_PAIRS + LANES];
 };
 
 // The samples of every pixel, in any format.
 template <class Sample>
 TW_STEP void read_samples(const Source& source, const Span& span, Strip& strip) {
+    if (is_packed<Sample>(source, span))
+        return read_packed<Sample>(source.channels[0], span, strip);
     read_full<Sample>(source.channels[0], span, strip.channels[0]);
     const Floats before = chroma_taps(0, 2, 1, source.offset_x).share;
     const Floats after = chroma_taps(1, 2, 1, source.offset_x).share;
@@ -165,7 +198,7 @@ TW_STEP void convert(const Source& __restrict source, const Span& span, Strip& _
     if (source.transfer != TRANSFER_HLG) {
         return strip.each_pixel(span, [&](Rgb c, int) { return to_bt709(source, c); });
     }
-    alignas(32) float gains[STRIP_WIDTH];
+    alignas(Floats) float gains[STRIP_WIDTH];
     for (int slot = 0, end = span.size(); slot < end; slot += LANES) {
         store(gains + slot, dot(strip.get(slot), source.luminance));
     }

@@ -51,7 +51,7 @@ TW_STEP void add_to_cells(const ReduceArguments& a, const Span& span, const floa
 
 // A launch row is one row of cells.
 TW_STEP void reduce(const ReduceArguments& a, int, int first, int end) {
-    alignas(32) float sums[MOMENT_COUNT][STRIP_WIDTH];
+    alignas(Floats) float sums[MOMENT_COUNT][STRIP_WIDTH];
     for (int row = first; row < end; ++row) {
         for (int plane = 0; plane < a.grid.planes; ++plane) {
             std::memset(row_of(a.grid, plane, row), 0, a.grid.pitch * sizeof(float));

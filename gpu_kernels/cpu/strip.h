@@ -42,7 +42,7 @@ TW_INLINE void each_of(float* samples, const Span& span, Step step) {
 }
 
 struct Strip {
-    alignas(32) float channels[3][STRIP_WIDTH];
+    alignas(Floats) float channels[3][STRIP_WIDTH];
 
     Rgb get(long long slot) const {
         return {load(channels[0] + slot), load(channels[1] + slot), load(channels[2] + slot)};

@@ -12,7 +12,7 @@ template <int KIND>
 TW_STEP void map_to_codes(const RenderArguments& __restrict a, const Span& span,
                           Strip& __restrict strip) {
     const Table curve = a.tone.curve;
-    alignas(32) int entries[3][STRIP_WIDTH];
+    alignas(Floats) int entries[3][STRIP_WIDTH];
     // entry_for(curve, floored(c)), with the two lower bounds merged.
     const Ints start = curve.first_bin << BIN_SHIFT, last = curve.count - 1;
     for (long long slot = 0, end = span.size(); slot < end; slot += LANES) {
@@ -56,7 +56,7 @@ TW_STEP void map_top_to_light(const Tone& __restrict tone, const Span& span,
     if (tone.mode == TONE_SHOULDER) {
         each_top([&](Floats top, long long) { return shouldered(tone, top); });
     } else {
-        alignas(32) int entries[STRIP_WIDTH];
+        alignas(Floats) int entries[STRIP_WIDTH];
         for (int slot = 0, end = span.size(); slot < end; slot += LANES) {
             store(entries + slot, entry_for(tone.curve, top_of(strip.get(slot))));
         }
@@ -74,7 +74,7 @@ TW_STEP void interpolate_strip(const Tone& tone, int plane, const Span& span, fl
     const RowPair rows = rows_around(map, plane, span.y, scale);
     const int first = truncated(column_among(map, span.x, scale)).raw[0] / LANES * LANES;
     const int last = truncated(column_among(map, span.x + span.size() - 1, scale)).raw[0];
-    alignas(32) float line[STRIP_WIDTH + 4 * LANES];
+    alignas(Floats) float line[STRIP_WIDTH + 4 * LANES];
     int cell = first;
     for (; cell <= last + 1 && cell < map.width; cell += LANES) {
         store(line + cell - first,
@@ -97,7 +97,7 @@ TW_STEP void interpolate_strip(const Tone& tone, int plane, const Span& span, fl
 template <int MODE>
 TW_STEP void map_locally(const Tone& __restrict tone, const Span& span,
                          float* __restrict intensities) {
-    alignas(32) float levels[STRIP_WIDTH], shifts[STRIP_WIDTH], slopes[STRIP_WIDTH];
+    alignas(Floats) float levels[STRIP_WIDTH], shifts[STRIP_WIDTH], slopes[STRIP_WIDTH];
     const bool sloped = tone.map.planes > 1;
     interpolate_strip(tone, 0, span, shifts);
     if (sloped) interpolate_strip(tone, 1, span, slopes);
@@ -121,7 +121,7 @@ TW_STEP void map_locally(const Tone& __restrict tone, const Span& span,
 TW_STEP void map_to_light(const RenderArguments& __restrict a, const Span& span,
                           Strip& __restrict strip) {
     const int kind = a.source.intensity;
-    alignas(32) float shown[STRIP_WIDTH], excess[STRIP_WIDTH];
+    alignas(Floats) float shown[STRIP_WIDTH], excess[STRIP_WIDTH];
     for (int slot = 0, end = span.size(); slot < end; slot += LANES) {
         const Rgb c = strip.get(slot);
         const Floats top = top_of(c), intensity = intensity_of(a.source, kind, c, top);

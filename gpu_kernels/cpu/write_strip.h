@@ -10,22 +10,24 @@
 namespace tw {
 
 TW_STEP void write_rgb(const RenderArguments& a, const Span& span, const Strip& strip) {
-    int pixels[STRIP_WIDTH];
-    const int dither = a.dither;
-    for (int slot = 0; slot < span.size(); slot += LANES) {
-        const Rgb c = strip.get(slot);
-        const Floats rounding = rounding_at(span.columns_at(slot), span.y, dither);
-        store(pixels + slot, rgb_sample(c.r, rounding) | (rgb_sample(c.g, rounding) << 8) |
-                                 (rgb_sample(c.b, rounding) << 16));
+    alignas(Floats) unsigned char planes[3][STRIP_WIDTH];
+    const int pairs = span.pairs, dither = a.dither;
+    Ints phase = dither_phase(span.columns_at(0), span.y);
+    for (long long pair = 0; pair < pairs;
+         pair += LANES, phase = phase + 2 * LANES * DITHER_ACROSS) {
+        const Floats first = rounding_for(phase, dither),
+                     second = rounding_for(phase + DITHER_ACROSS, dither);
+        for (int index = 0; index < 3; ++index) {
+            const float* codes = strip.channels[index] + pair;
+            const Ints even = rgb_sample(load(codes), first),
+                       odd = rgb_sample(load(codes + pairs), second);
+            store_u16(planes[index] + 2 * pair, even | (odd << 8));
+        }
     }
     unsigned char* to = a.output + 3 * (static_cast<long long>(span.y) * a.source.width + span.x);
-    const int *odd = pixels + span.pairs, width = span.width;
-    int column = 0;
-    for (; column + 2 < width; column += 2) {  // each spare fourth byte is overwritten by the next
-        std::memcpy(to + 3 * column, pixels + column / 2, 4);
-        std::memcpy(to + 3 * column + 3, odd + column / 2, 4);
+    for (long long column = 0, width = span.width; column < width; ++column) {
+        for (int index = 0; index < 3; ++index) to[3 * column + index] = planes[index][column];
     }
-    for (; column < width; ++column) std::memcpy(to + 3 * column, pixels + span.slot_of(column), 3);
 }
 
 // Lets whole lanes be stored at the ragged end of a row.

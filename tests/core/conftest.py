@@ -1,6 +1,7 @@
 import pytest
 
 from tests.core.pictures import OPERATORS
+from tonewave.backends._cpu import INSTRUCTION_SETS, instruction_set
 
 
 @pytest.fixture(params=OPERATORS)
@@ -18,7 +19,9 @@ def transfer(request):
     return request.param
 
 
-@pytest.fixture(params=["best", "portable"])
+@pytest.fixture(params=INSTRUCTION_SETS)
 def instructions(request, monkeypatch):
-    """Runs a test on the CPU's best kernels, and again on the portable ones."""
+    """Runs a test on each set of kernels."""
     monkeypatch.setenv("TONEWAVE_CPU", request.param)
+    if instruction_set() != request.param:
+        pytest.skip(f"this processor has no {request.param}")

@@ -193,3 +193,9 @@ def test_any_bits_at_all_make_a_picture(operator, seed):
     with np.errstate(all="raise", under="ignore"):
         outputs = play([frame] * 3, operator=operator, exposure=10 * (seed - 1))
     assert np.ptp(codes(outputs[-1])) > 100
+
+
+def test_an_unknown_instruction_set_is_named(monkeypatch):
+    monkeypatch.setenv("TONEWAVE_CPU", "avx1024")
+    with pytest.raises(tonewave.OptionError, match=r"TONEWAVE_CPU.*'avx1024'"):
+        tonewave.Session(backend="cpu")

@@ -1,4 +1,4 @@
-"""The native CPU backend: AVX2 or portable kernels, on all cores."""
+"""The native CPU backend: AVX-512, AVX2 or portable kernels, on all cores."""
 
 import math
 import os
@@ -21,6 +21,8 @@ from tonewave.backends._arguments import MeasureArguments, ReduceArguments, Rend
 from tonewave.backends._engine import Engine, Plane, Resident
 from tonewave.frames import Frame
 
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+
 _PIXELS_PER_TASK = 32_768  # about a tenth of a millisecond: cores share work finely and fairly
 _CELLS_PER_TASK = 4_096
 
@@ -42,8 +44,12 @@ def thread_count() -> int:
 
 
 def instruction_set() -> str:
-    portable = os.environ.get("TONEWAVE_CPU") == "portable" or not _native.has_avx2()
-    return "portable" if portable else "avx2"
+    """The best that the processor has, and no more than TONEWAVE_CPU."""
+    most = os.environ.get("TONEWAVE_CPU") or INSTRUCTION_SETS[-1]
+    if most not in INSTRUCTION_SETS:
+        raise OptionError(f"TONEWAVE_CPU should be portable, avx2 or avx512, not {most!r}")
+    usable = _native.instruction_sets()
+    return most if most in usable else usable[-1]
 
 
 class CpuEngine(Engine):
@@ -51,7 +57,7 @@ class CpuEngine(Engine):
 
     def __init__(self) -> None:
         self._threads = thread_count()
-        self._portable = instruction_set() == "portable"
+        self._instructions = instruction_set()
         self._buffers: dict[str, tuple[NDArray[np.float32], int]] = {}
         self._counts = np.zeros(BIN_COUNT, np.uint32)
 
@@ -116,7 +122,7 @@ class CpuEngine(Engine):
 
     def _run(self, kernel: str, arguments: Structure, columns: int, rows: int, tasks: int) -> None:
         _native.launch(
-            kernel, bytes(arguments), columns, rows, tasks, self._threads, self._portable
+            kernel, bytes(arguments), columns, rows, tasks, self._threads, self._instructions
         )
 
 

@@ -20,6 +20,7 @@ from tonewave.backends._arguments import (
 )
 from tonewave.backends._engine import Engine
 
+_MOST_LANES = 16
 _ROOM = 8_192  # buffers that vary from frame to frame are asked for in steps of this many floats
 
 
@@ -49,7 +50,7 @@ class Workspace:
         return table
 
     def grid(self, name: str, width: int, height: int, planes: int) -> Grid:
-        pitch = _rounded_up(width, 8)
+        pitch = _rounded_up(width, _MOST_LANES)
         return Grid(self.engine.buffer(name, pitch * height * planes), width, height, pitch, planes)
 
     def like(self, name: str, grid: Grid, planes: int) -> Grid:

@@ -1,0 +1,67 @@
+// Sixteen lanes, with AVX-512 F, BW, DQ and VL. Include vector_lanes.h, not this.
+#pragma once
+
+namespace tw {
+
+TW_INLINE __m512i wide(Ints x) { return reinterpret_cast<__m512i>(x.raw); }
+TW_INLINE Ints as_ints(__m512i x) { return reinterpret_cast<RawInts>(x); }
+
+TW_INLINE Mask operator<(Floats a, Floats b) {
+    return _mm512_cmp_ps_mask(a.raw, b.raw, _CMP_LT_OQ);
+}
+TW_INLINE Mask operator>(Floats a, Floats b) { return b < a; }
+TW_INLINE Mask operator==(Floats a, Floats b) {
+    return _mm512_cmp_ps_mask(a.raw, b.raw, _CMP_EQ_OQ);
+}
+TW_INLINE Floats choose(Mask mask, Floats yes, Floats no) {
+    return _mm512_mask_blend_ps(mask, no.raw, yes.raw);
+}
+TW_INLINE bool any_lane(Mask mask) { return mask != 0; }
+TW_INLINE bool any_negative(Ints x) { return _mm512_movepi32_mask(wide(x)) != 0; }
+
+TW_INLINE Ints lane_index() {
+    return RawInts{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+}
+TW_INLINE Floats mul_add(Floats a, Floats b, Floats c) {
+    return _mm512_fmadd_ps(a.raw, b.raw, c.raw);
+}
+TW_INLINE Floats lesser(Floats a, Floats b) { return _mm512_min_ps(a.raw, b.raw); }
+TW_INLINE Floats greater(Floats a, Floats b) { return _mm512_max_ps(a.raw, b.raw); }
+TW_INLINE Ints lesser(Ints a, Ints b) { return as_ints(_mm512_min_epi32(wide(a), wide(b))); }
+TW_INLINE Ints greater(Ints a, Ints b) { return as_ints(_mm512_max_epi32(wide(a), wide(b))); }
+TW_INLINE Floats square_root(Floats x) { return _mm512_sqrt_ps(x.raw); }
+// The divider is no wider than with AVX2, so an estimate and a Newton step are much quicker.
+TW_INLINE Floats quick_root(Floats x) {
+    const Floats inverse = _mm512_rsqrt14_ps(x.raw), root = x * inverse;
+    return mul_add(_mm512_fnmadd_ps(root.raw, root.raw, x.raw), inverse * 0.5f, root);
+}
+TW_INLINE Floats rough_reciprocal(Floats x) { return _mm512_rcp14_ps(x.raw); }
+
+TW_INLINE Floats gather(const float* table, Ints index) {
+    return _mm512_i32gather_ps(wide(index), table, 4);
+}
+TW_INLINE Floats gather_near(const float* table, Ints index) {
+    const int first = index.raw[0];
+    return _mm512_permutexvar_ps(wide(index - first), load(table + first).raw);
+}
+TW_INLINE Floats gather_stored(const float* table, const int* at) {
+    return gather(table, load_bytes<Ints>(at));
+}
+TW_INLINE Floats shifted_in(Floats before, Floats x) {
+    return from_bits(as_ints(_mm512_alignr_epi32(wide(bits_of(x)), wide(bits_of(before)), 15)));
+}
+
+TW_INLINE Ints load_u16(const void* from) {
+    return as_ints(_mm512_cvtepu16_epi32(_mm256_loadu_si256(static_cast<const __m256i*>(from))));
+}
+TW_INLINE Ints load_u8(const void* from) {
+    return as_ints(_mm512_cvtepu8_epi32(_mm_loadu_si128(static_cast<const __m128i*>(from))));
+}
+TW_INLINE void store_u16(void* to, Ints x) {
+    _mm256_storeu_si256(static_cast<__m256i*>(to), _mm512_cvtepi32_epi16(wide(x)));
+}
+TW_INLINE void store_u8(void* to, Ints x) {
+    _mm_storeu_si128(static_cast<__m128i*>(to), _mm512_cvtepi32_epi8(wide(x)));
+}
+
+}  // namespace tw
