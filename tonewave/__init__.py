@@ -1,6 +1,5 @@
 """Real-time HDR-to-SDR tone mapping. The names in `__all__` are the public interface."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tonewave._catalogue import OperatorInfo, describe_operators
@@ -14,6 +13,7 @@ from tonewave._errors import (
     TonewaveError,
     UnsupportedError,
 )
+from tonewave._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from tonewave._formats import INPUT_FORMATS, OUTPUT_FORMATS
@@ -67,12 +67,6 @@ _MODULE_OF = {
     "tonemap": "session",
 }
 
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module 'tonewave' has no attribute {name!r}")
-        return getattr(import_module(f"tonewave.{_MODULE_OF[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return list(__all__)
+if not TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__ = lazy_exports(__name__, _MODULE_OF)
+    __dir__ = __all__.copy

@@ -19,6 +19,7 @@ BIN_LEVELS: Values = np.add.outer(
     np.arange(-127.0, 129), np.log2(1 + (np.arange(256) + 0.5) / 256)
 ).ravel()
 
+FULL_COVERAGE = 0.4  # a picture that fills this much of the frame is believed entirely
 PROFILE_POINTS = 128
 _PROFILE_SHARES = (np.arange(PROFILE_POINTS) + 0.5) / PROFILE_POINTS
 

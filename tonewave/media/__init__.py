@@ -1,7 +1,8 @@
 """Files in and out. The names in `__all__` are the public interface."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from tonewave._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from tonewave.media._files import FileResult, map_file, probe
@@ -51,12 +52,6 @@ _MODULE_OF = {
     "write_sample": "_sample",
 }
 
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module 'tonewave.media' has no attribute {name!r}")
-        return getattr(import_module(f"tonewave.media.{_MODULE_OF[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return list(__all__)
+if not TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__ = lazy_exports(__name__, _MODULE_OF)
+    __dir__ = __all__.copy

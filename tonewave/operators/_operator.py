@@ -114,7 +114,7 @@ class Operator(ABC):
 class LightCurve(Operator):
     """A global operator that is a formula from level to display light."""
 
-    fade = 1.0  # colours that overflow the display pale; see `paled` in tone.h
+    fade = 1.0  # colours that overflow the display pale; see `Fit` in tone.h
 
     @abstractmethod
     def light(self, estimate: Estimate, levels: Values) -> Values:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tonewave._curve import Curve
-from tonewave._histogram import Histogram
+from tonewave._histogram import FULL_COVERAGE, Histogram
 from tonewave.backends._arguments import CellArguments, Grid, SlicArguments, Tone, ToneMode
 from tonewave.backends._picture import Picture
 from tonewave.backends._workspace import Workspace
@@ -29,7 +29,7 @@ class Superpixel(Drago):
     local = True
 
     def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
-        fullness = min(histogram.coverage / 0.4, 1) ** 2
+        fullness = min(histogram.coverage / FULL_COVERAGE, 1) ** 2
         return ready(*super().estimate(histogram, picture)().numbers, fullness)
 
     def begin_scene(self, memory: Memory) -> None:

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tonewave._histogram import Histogram, Values
+from tonewave._histogram import FULL_COVERAGE, Histogram, Values
 
-_FULL_COVERAGE = 0.4  # a picture that fills this much of the frame is believed entirely
 _SLOWEST_FADE = 0.006  # stops a frame: just over one bin
 _BARS = 0.35  # bars come and go within a shot; a larger change in coverage counts towards a cut
 
@@ -36,7 +35,7 @@ class Outline:
     @property
     def confidence(self) -> float:
         """From 0 to 1. A few stars or credits on black say little about a scene."""
-        return min(self.coverage / _FULL_COVERAGE, 1.0)
+        return min(self.coverage / FULL_COVERAGE, 1.0)
 
     def fades_on_from(self, earlier: "Outline") -> bool:
         """Whether this is the next step of a fade to black, whose last steps are large."""
