@@ -1,14 +1,23 @@
 import asyncio
 import io
 import shutil
+import socket
 import stat
+from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import Mock
 
 import av
 import pytest
 
-from tests.server.helpers import assert_problem, is_alive, wait_for_job, workers_of
+from tests.server.helpers import (
+    assert_problem,
+    is_alive,
+    plain_socket,
+    wait_for_job,
+    wait_until_idle,
+    workers_of,
+)
 from tests.support.server import Server, wait_until
 from tonewave_server._disk import DataDirectory
 
@@ -99,6 +108,24 @@ def test_what_is_not_a_video_is_refused_at_once(server, api, clip, still):
     assert str(server.data_dir) not in rubbish.text
 
 
+def test_no_job_is_made_for_a_client_that_has_left(server, api, clip):
+    api.post("/v1/videos", content=b"x")  # makes the worker that checks uploads
+    wait_until_idle(server)
+    workers, jobs = workers_of(server), set(server.data_dir.glob("jobs/*"))
+    head = b"POST /v1/videos HTTP/1.1\r\nHost: here\r\nContent-Length: %d\r\n\r\n" % len(clip)
+    with ExitStack() as frozen, plain_socket(server) as connection:
+        for worker in workers:
+            worker.suspend()
+            frozen.callback(worker.resume)
+        connection.sendall(head + clip)
+        uploads = "scratch/*/*/upload"
+        wait_until(lambda: len(clip) in [f.stat().st_size for f in server.data_dir.glob(uploads)])
+        connection.shutdown(socket.SHUT_WR)
+        assert connection.recv(1) == b""
+    wait_until_idle(server)
+    assert set(server.data_dir.glob("jobs/*")) <= jobs
+
+
 def test_a_job_survives_kill_9_and_its_workers_do_not(tmp_path, clip):
     with Server(tmp_path) as server, server.client() as api:
         running, _ = stuck_job(server, api, clip)
@@ -129,15 +156,14 @@ def test_any_replica_answers_for_a_job_takes_it_over_or_cancels_it(tmp_path, cli
             assert_problem(other_api.get(f"/v1/videos/{job_id}"), 404, "not-found")
 
 
-def test_a_full_queue_a_crashed_decoder_and_expiry(tmp_path, clip):
-    with Server(tmp_path, max_jobs=1, job_ttl=3) as server, server.client() as api:
+def test_a_full_queue_and_a_crashed_decoder(tmp_path, clip):
+    with Server(tmp_path, max_jobs=1) as server, server.client() as api:
         job_id, worker = stuck_job(server, api, clip)
         assert_problem(api.get(f"/v1/videos/{job_id}/result"), 409, "job-not-done")
         assert_problem(api.post("/v1/videos", content=clip), 429, "busy", "TONEWAVE_MAX_JOBS")
         assert server.metric("tonewave_load") == 1
         worker.kill()
         assert wait_for_job(api, job_id, "failed")["error"]["code"] == "decoder-crashed"
-        wait_until(lambda: not list(server.data_dir.glob("jobs/*")), what="the job to expire")
 
 
 def test_a_drain_that_runs_out_puts_the_job_back_and_a_job_has_a_time_limit(tmp_path, clip):

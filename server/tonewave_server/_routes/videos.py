@@ -7,6 +7,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
+from starlette.requests import ClientDisconnect
 
 from tonewave import LimitError, Options
 from tonewave.media import VideoOutput
@@ -64,7 +65,7 @@ async def create_job(
     check_tags(tags)
     recipe = await _admit(service, chosen, shape)
     source = await receive_file(request, service, workspace, "max_video_bytes")
-    return await _accept(response, service, source, owner=owner, tags=tags, **recipe)
+    return await _accept(request, response, service, source, owner=owner, tags=tags, **recipe)
 
 
 @router.post("/v1/uploads/{id}/job", status_code=202, openapi_extra=documented(_OPTIONS, _OUTPUT))
@@ -84,7 +85,7 @@ async def create_job_from_upload(
         await service.disk.share(folder / UPLOAD, source)
     except FileNotFoundError:  # deleted since its record was read
         raise not_found("upload") from None
-    return await _accept(response, service, source, owner=owner, tags=kept.tags, **recipe)
+    return await _accept(request, response, service, source, owner=owner, tags=kept.tags, **recipe)
 
 
 @router.get("/v1/videos/{id}")
@@ -146,13 +147,17 @@ async def _admit(service: Service, chosen: dict[str, str], shape: dict[str, str]
     }
 
 
-async def _accept(response: Response, service: Service, source: Path, **fields: Any) -> Job:
+async def _accept(
+    request: Request, response: Response, service: Service, source: Path, **fields: Any
+) -> Job:
     found = await describe_video(service, source, fields["tags"])
     record = JobRecord(
         width=found["width"], height=found["height"], total_frames=found["frames"], **fields
     )
     async with service.job_runner.admission:
         await _require_room_for_a_job(service)  # others may have arrived during the upload
+        if await request.is_disconnected():  # nobody would learn the id, to fetch or cancel it
+            raise ClientDisconnect
         await asyncio.to_thread(service.jobs.accept, source.parent, record)
     service.job_runner.wake()
     response.headers["Location"] = f"/v1/videos/{record.id}"
