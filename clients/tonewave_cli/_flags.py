@@ -38,6 +38,15 @@ def add_quiet_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="Show errors only.")
 
 
+def frame_rate(text: str) -> float:
+    """A number, or a ratio as FFmpeg gives it."""
+    frames, slash, seconds = text.partition("/")
+    try:
+        return float(frames) / float(seconds if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"should be like 24 or 30000/1001, not {text!r}") from None
+
+
 def given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
     """Those of these flags that the user set."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}

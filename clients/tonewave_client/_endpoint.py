@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import re
 
 import httpx
 
@@ -61,4 +62,4 @@ def _base_url(text: str) -> str:
     if url.scheme not in _HTTP_SCHEME or not (url.host and valid_port) or url.query or url.fragment:
         raise ValueError(f"the server's address should look like http://HOST:PORT, not {text!r}")
     base = str(url.copy_with(scheme=_HTTP_SCHEME[url.scheme])).rstrip("/")
-    return base.removesuffix("/v1/stream")
+    return re.sub("/v1(/(images|videos|stream))?$", "", base)

@@ -99,8 +99,9 @@ class _Page:
 
 async def _routing_problem(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException) and error.status_code == 405:
-        refusal = RefusalError("method-not-allowed", f"this route does not take {request.method}")
-        return refusal.response({"Allow": _allowed_methods(request)})
+        allowed = _allowed_methods(request)
+        message = f"this route takes {allowed}, not {request.method}"
+        return RefusalError("method-not-allowed", message).response({"Allow": allowed})
     raise RefusalError("not-found", "no such route")
 
 

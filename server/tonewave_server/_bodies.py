@@ -72,6 +72,8 @@ async def receive_json(request: Request, service: Service) -> dict[str, Any]:
     body = b"".join([chunk async for chunk in _chunks(request, service, _LARGEST_JSON, None)])
     try:
         values = json.loads(body) if body.strip() else {}
+    except json.JSONDecodeError as error:
+        raise RefusalError("invalid-request", f"the body is not JSON: {error}") from None
     except (ValueError, RecursionError):
         values = None
     if not isinstance(values, dict):

@@ -1,6 +1,7 @@
 """Settings, from TONEWAVE_* environment variables. docs/settings.md describes each."""
 
 import os
+import re
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -99,6 +100,15 @@ class Settings(BaseSettings):
         if items := [item.strip() for item in value.split(",") if item.strip()]:
             return items
         raise ValueError("is set, but lists nothing")
+
+    @field_validator("allowed_origins")
+    @classmethod
+    def _as_browsers_send_them(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        origins = tuple(origin.lower().removesuffix("/") for origin in given)
+        for origin in origins:
+            if not re.fullmatch(r"\*|null|[a-z][a-z0-9+.-]*://[^/*\s]+", origin):
+                raise ValueError(f"{origin!r} should be like https://app.example, or *")
+        return origins
 
     @field_validator("port", mode="before")
     @classmethod

@@ -49,8 +49,8 @@ def test_a_clip_keeps_its_frames_and_sound(run, clip):
 def test_a_sequence_becomes_a_clip(run, still, tmp_path):
     for number in range(8, 12):
         shutil.copy(still, tmp_path / f"shot.{number:04}.exr")
-    run("map", "shot.%04d.exr", "out.mp4", "--fps", 12)
-    assert "4 frames, 12 fps" in run("probe", "out.mp4")[0]
+    run("map", "shot.%04d.exr", "out.mp4", "--fps", "25/2")
+    assert "4 frames, 12.5 fps" in run("probe", "out.mp4")[0]
 
 
 def test_pipes_carry_only_the_media(still, clip):

@@ -57,6 +57,7 @@ def test_every_option_has_a_flag():
         ("map IN out.png --transfer log", "transfer"),
         ("map IN out.png --quality 0", "quality"),
         ("map IN out.mp4 --codec divx", "codec"),
+        ("map IN out.mp4 --fps 1/0", "--fps"),
         ("map IN out.bmp", ".bmp"),
         ("map IN out.png --server ftp://127.0.0.1", "http://"),
         ("map IN out.png --server a --ray b", "--ray"),

@@ -156,6 +156,12 @@ def test_a_server_that_never_answered_is_not_waited_for():
         client.create_session()
 
 
+@pytest.mark.parametrize("ending", ["/", "/v1", "/v1/", "/v1/images", "/v1/stream"])
+def test_an_address_may_be_that_of_a_route(server, ending):
+    with Client(server.url + ending, key=KEY) as client:
+        assert client.create_session().frames == 0
+
+
 @pytest.mark.parametrize(
     "url", ["", "ftp://a", "http://", "http://a:b", "http://a?b", "http://u:p@a"]
 )

@@ -49,9 +49,16 @@ def test_unknown_paths_are_problems(api, path):
 
 def test_a_wrong_method_is_a_problem(api):
     response = api.get("/v1/images")
-    assert_problem(response, 405, "method-not-allowed")
+    assert_problem(response, 405, "method-not-allowed", "takes POST")
     assert response.headers["allow"] == "POST"
     assert api.put("/v1/sessions/any").headers["allow"] == "GET, DELETE"
+
+
+def test_a_request_in_the_wrong_place_is_told_the_right_one(api, clip):
+    assert_problem(api.post("/v1/images", content=clip), 415, "unsupported-input", "/v1/videos")
+    assert_problem(api.post("/v1/sessions?operator=drago"), 400, "invalid-option", "JSON body")
+    assert_problem(api.post("/v1/sessions", content=b"{\n,}"), 400, "invalid-request", "line 2")
+    assert_problem(api.get("/v1/stream"), 400, "invalid-request", "WebSocket")
 
 
 def test_metrics_count_frames_stages_and_errors(server, api, still):

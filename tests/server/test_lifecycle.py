@@ -28,10 +28,15 @@ from tests.support.server import Server, wait_until
 from tonewave_server import Settings
 
 
+class _StockServer(Server):
+    def command(self):
+        factory = ["--factory", "tonewave_server:create_app"]
+        return [sys.executable, "-m", "uvicorn", *factory, "--port", str(self.port)]
+
+
 def failure_to_start(server):
-    command = [sys.executable, "-m", "tonewave_server"]
     run = subprocess.run(
-        command, env=server.environment, capture_output=True, text=True, timeout=60
+        server.command(), env=server.environment, capture_output=True, text=True, timeout=60
     )
     assert run.returncode == 1 and "Traceback" not in run.stderr
     return run.stderr.splitlines()[-1]
@@ -67,7 +72,8 @@ def test_sigterm_lets_work_in_progress_end(tmp_path, still):
 def test_a_stream_that_outstays_the_drain_is_told_to_reconnect(tmp_path, sent, seconds):
     with Server(tmp_path, drain_seconds=seconds) as server, started(server) as (link, _):
         server.process.send_signal(sent)
-        error = receive_until(link, "error")[-1]
+        notice, error = receive_until(link, "error")
+        assert (notice["type"], notice["code"]) == ("notice", "draining")
         assert error["code"] == "draining" and error["retry_after"]
         with pytest.raises(ConnectionClosed):
             link.recv(60)
@@ -91,6 +97,11 @@ def test_settings(monkeypatch, tmp_path):
     settings = Settings()
     assert (settings.host, settings.max_disk) == ("127.0.0.1", 2**31)
     assert settings.data_dir == tmp_path / "tonewave"
+    monkeypatch.setenv("TONEWAVE_ALLOWED_ORIGINS", "https://App.example/, http://b.example:81,*")
+    assert Settings().allowed_origins == ("https://app.example", "http://b.example:81", "*")
+    for mistake in ("app.example", "https://app.example/page", "https://*.example"):
+        with pytest.raises(tonewave.OptionError, match="TONEWAVE_ALLOWED_ORIGINS"):
+            Settings(allowed_origins=mistake)
     monkeypatch.setenv("TONEWAVE_API_KEYS", " , ")  # must not leave the server open
     with pytest.raises(tonewave.OptionError, match="TONEWAVE_API_KEYS"):
         Settings()
@@ -100,6 +111,12 @@ def test_the_port_that_kubernetes_injects_counts_as_unset(monkeypatch, tmp_path)
     monkeypatch.setenv("TONEWAVE_PORT", "tcp://127.0.0.1:80")
     assert Settings(data_dir=tmp_path).port == 8000
     assert Settings(data_dir=tmp_path, port=9000).port == 9000
+
+
+def test_the_application_runs_on_a_stock_asgi_server(tmp_path, still):
+    with _StockServer(tmp_path) as server, server.client() as api, started(server) as (link, _):
+        assert binary(finish(link, frames())) == mapped_locally(frames())
+        assert api.post("/v1/images", content=still).status_code == 200
 
 
 def test_probes_answer_head(api):

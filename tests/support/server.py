@@ -92,8 +92,11 @@ class Server(_Process):
             **(environment or {}),
         }
 
+    def command(self):
+        return [sys.executable, "-m", "tonewave_server"]
+
     def start(self):
-        self._launch([sys.executable, "-m", "tonewave_server"], self.environment)
+        self._launch(self.command(), self.environment)
         httpx.get(f"{self.url}/readyz", timeout=60, trust_env=False).raise_for_status()
         return self
 

@@ -19,7 +19,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "output", metavar="OUT", help="A still, a clip or a .cube LUT by extension; a folder; or -."
     )
-    add("--fps", type=float, metavar="N", help="The frame rate of a sequence.")
+    add("--fps", type=flags.frame_rate, metavar="N", help="The frame rate of a sequence.")
     add("--lut-size", type=int, default=65, metavar="N", help="Points a side. Default: 65.")
     add("--overwrite", action="store_true", help="In a folder, map finished files again.")
     flags.add_quiet_flag(parser)

@@ -38,7 +38,7 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("raw input").add_argument
     add("--input-format", metavar="NAME", help="An FFmpeg pixel format, such as yuv420p10le.")
     add("--size", metavar="WxH", help="The size of a frame, such as 1920x1080.")
-    add("--fps", type=float, metavar="N", help="Default: 30.")
+    add("--fps", type=flags.frame_rate, metavar="N", help="Default: 30.")
     add("--drop-late", action="store_true", help="Drop frames rather than fall behind.")
     flags.add_option_flags(parser)
     flags.add_output_flags(parser, only=_ENCODING)

@@ -5,9 +5,9 @@ from typing import Any
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from tonewave import Options
+from tonewave import OptionError, Options
 from tonewave_server._bodies import receive_json
-from tonewave_server._parameters import Fps, split_query
+from tonewave_server._parameters import Fps
 from tonewave_server._problems import validated
 from tonewave_server._service import Owner, TheService
 from tonewave_server._sessions.record import DEFAULT_FPS, SessionRecord
@@ -41,7 +41,8 @@ def _request_body() -> dict[str, Any]:
 async def create_session(request: Request, service: TheService, owner: Owner) -> Session:
     """Start a session, which smooths the tone curve over the frames that it is given."""
     service.refuse_if_draining()
-    split_query(request)
+    if request.query_params:
+        raise OptionError("a session's options belong in the JSON body, not in the query string")
     values = await receive_json(request, service)
     pace = validated(_Pace, values)
     values.pop("fps", None)

@@ -51,6 +51,12 @@ async def stream(websocket: WebSocket, service: TheService, owner: Owner) -> Non
             await link.close(_close_code(refusal), refusal.stream_message())
 
 
+@router.get("/v1/stream", include_in_schema=False)
+async def refuse_plain_http() -> None:
+    message = "this route is a WebSocket: a proxy before it must pass the Upgrade header on"
+    raise RefusalError("invalid-request", message)
+
+
 async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
     start = validated(Start, await link.receive_start())
     keeper = await Keeper.find(service.sessions, link, start, owner)
@@ -123,11 +129,11 @@ async def _watch(service: Service, link: Link) -> NoReturn:
             message = f"nothing was sent or read for {idle_seconds:g} seconds"
             raise RefusalError("idle-timeout", message, limit="idle_seconds")
         if service.drain_deadline is not None:
-            if time.monotonic() > service.drain_deadline:
-                service.refuse_if_draining()
             if not warned:
                 link.notify("draining", "the server is stopping: reconnect, and resume")
                 warned = True
+            elif time.monotonic() > service.drain_deadline:
+                service.refuse_if_draining()
 
 
 def _close_code(refusal: RefusalError) -> int:

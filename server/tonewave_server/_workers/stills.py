@@ -1,10 +1,14 @@
 """What a worker does with stills."""
 
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tonewave import Options, Session, media
+from tonewave import InputError, Options, Session, UnsupportedError, media
+from tonewave.media._sniff import HEAD_SIZE, sniff
+from tonewave.media._video.framing import recognise
+from tonewave.media._video.source import Source as ByteSource
 from tonewave.session import ClippingSession
 from tonewave_server._events import Checkpoint, curve_of
 from tonewave_server._workers.channel import Channel
@@ -49,7 +53,13 @@ def memory_needed(_: Channel, source: Source) -> int:
     """From the header alone."""
     from tonewave.media._stills.reading import still_size
 
-    return still_size(source.path, max_pixels=source.max_pixels).memory
+    try:
+        return still_size(source.path, max_pixels=source.max_pixels).memory
+    except UnsupportedError:
+        if _is_video(source.path):
+            advice = "send it to /v1/videos, or keep it with kind=video"
+            raise UnsupportedError(f"this is a video: {advice}") from None
+        raise
 
 
 def describe(_: Channel, source: Source) -> dict[str, Any]:
@@ -96,6 +106,13 @@ def analyse(_: Channel, source: Source, options: Options) -> dict[str, Any]:
 
 def write_sample(_: Channel, destination: Path) -> None:
     media.write_sample(destination)
+
+
+def _is_video(path: Path) -> bool:
+    """By its first bytes: no memory has been reserved for decoding it."""
+    with suppress(InputError), closing(ByteSource(path)) as file:
+        return not sniff(file.peek(HEAD_SIZE)) and bool(recognise(file))
+    return False
 
 
 def _lone_session(options: Options) -> Session:
