@@ -29,6 +29,7 @@ class UploadStore:
 
     def keep(self, workspace: Path, owner: str, record: UploadRecord) -> str:
         (workspace / "upload.json").write_text(record.model_dump_json())
+        _mark_used(workspace)
         home = self._disk.uploads / owner
         home.mkdir(exist_ok=True)
         upload_id = workspace.rename(home / new_id()).name
@@ -53,7 +54,7 @@ class UploadStore:
         folder = self._disk.uploads / owner / upload_id
         if is_id(upload_id) and not self._expired(folder):
             with suppress(FileNotFoundError, ValidationError):
-                os.utime(folder)
+                _mark_used(folder)
                 return folder, UploadRecord.model_validate_json(
                     (folder / "upload.json").read_text()
                 )
@@ -61,6 +62,11 @@ class UploadStore:
 
     def _expired(self, folder: Path) -> bool:
         return time.time() - _last_use(folder) > self._ttl
+
+
+def _mark_used(folder: Path) -> None:
+    now = time.time_ns()  # the file system's own clock is too coarse to order quick requests
+    os.utime(folder, ns=(now, now))
 
 
 def _last_use(folder: Path) -> float:

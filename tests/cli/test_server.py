@@ -58,18 +58,20 @@ def test_a_wrong_key_or_address_is_one_line(run, server, clip, tmp_path, monkeyp
 
 
 def test_ctrl_c_cancels_the_job(server, long_clip, tmp_path):
-    def jobs():
-        return [path for path in server.data_dir.rglob("*") if path.suffix == ".json"]
+    def polls():
+        return server.metric("tonewave_requests_total", route="/v1/videos/{id}")
 
+    before = polls()
     process = start("map", long_clip, tmp_path / "a.mp4", "--server", server.url, environment=KEY)
     try:
-        wait_until(lambda: any("running" in job.read_text() for job in jobs()))
+        wait_until(lambda: polls() > before and server.metric("tonewave_jobs_running"))
     finally:
         process.send_signal(signal.SIGINT)
         result = finish(process)
     assert result.returncode == 130
     assert listing(tmp_path) == []
-    wait_until(lambda: not jobs())
+    assert not list(server.data_dir.glob("jobs/*"))
+    wait_until(lambda: not server.metric("tonewave_jobs_running"))
 
 
 @pytest.mark.parametrize("output", ["out.mp4", "out.ts"])

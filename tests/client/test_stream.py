@@ -135,6 +135,7 @@ def test_each_frame_has_its_stats_at_most_once(relay):
 def test_a_connection_that_falls_silent_is_replaced(relay):
     relay.cuts, relay.hang = [40 * OUTPUT_SIZE], True
     with Client(relay.url, key=KEY, timeout=1) as client:
+        client._client._endpoint.has_answered = True  # so that a slow handshake is tried again
         stream = client.stream(FRAMES, input=INPUT, options=OPTIONS)
         assert_same_pictures(list(stream), unbroken(FRAMES))
     assert stream.status.reconnections >= 1

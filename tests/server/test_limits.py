@@ -25,8 +25,10 @@ from tests.server.helpers import (
     plain_socket,
     read_until,
     receive,
+    receive_until,
     refusal_of,
     round_trip,
+    start_message,
     started,
     wait_until_idle,
     wire,
@@ -62,6 +64,13 @@ def small_api(small):
 @pytest.fixture(scope="module")
 def impatient(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("impatient"), idle_seconds=1) as server:
+
+        def can_start():  # the first stream loads code, which may take a busy machine too long
+            with open_socket(server) as link:
+                link.send(start_message())
+                return receive(link)["type"] == "ready"
+
+        wait_until(can_start)
         yield server
 
 
@@ -153,34 +162,46 @@ def test_the_least_recently_used_upload_makes_way(small_api, still):
     assert [small_api.get(url).status_code for url in (first, second, third)] == [200, 404, 200]
 
 
-def test_video_size_sessions_and_expiry(tmp_path, clip, transport_stream, still):
-    limits = {"max_video_pixels": 96 * 54, "max_sessions": 1, "session_ttl": 3, "upload_ttl": 1}
+def test_video_size_and_sessions(tmp_path, clip, transport_stream):
+    limits = {"max_video_pixels": 96 * 54, "max_sessions": 1}
     with Server(tmp_path, **limits) as server, server.client() as api:
-        too_large = api.post("/v1/videos", content=clip)
-        assert_problem(too_large, 413, "limit-exceeded", "TONEWAVE_MAX_VIDEO_PIXELS")
-        assert api.post("/v1/uploads", content=still).status_code == 201
+        for path in ("/v1/videos", "/v1/uploads?kind=video"):
+            too_large = api.post(path, content=clip)
+            assert_problem(too_large, 413, "limit-exceeded", "TONEWAVE_MAX_VIDEO_PIXELS")
         with started(server, {"format": "container"}) as (link, _):
             assert_try_later(api.post("/v1/sessions"), 429, "busy", "TONEWAVE_MAX_SESSIONS")
             link.send(transport_stream)
             assert receive(link)["limit"] == "TONEWAVE_MAX_VIDEO_PIXELS"
+
+
+def test_sessions_uploads_and_jobs_expire(tmp_path, clip, still):
+    brief = {"session_ttl": 0.1, "upload_ttl": 0.1, "job_ttl": 0.1}
+    with Server(tmp_path, max_sessions=1, **brief) as server, server.client() as api:
+        for path, body in (("sessions", b""), ("uploads", still), ("videos", clip)):
+            api.post(f"/v1/{path}", content=body).raise_for_status()
         wait_until(lambda: api.post("/v1/sessions").status_code == 201)
         wait_until(lambda: not list(server.data_dir.glob("uploads/*/*")))
+        wait_until(lambda: not list(server.data_dir.glob("jobs/*")))
+        assert server.metric("tonewave_frames_total", source="job") == 90
 
 
 def test_connections_that_stand_still_are_closed(impatient):
-    with (
-        plain_socket(impatient) as silent,
-        plain_socket(impatient) as half_headers,
-        plain_socket(impatient) as half_body,
-        open_socket(impatient) as never_starts,
-        started(impatient) as (never_sends, _),
-    ):
-        half_headers.sendall(HALF_A_REQUEST[:30])
-        half_body.sendall(HALF_A_REQUEST)
+    with ExitStack() as stack:
+
+        def having_sent(data):
+            connection = stack.enter_context(plain_socket(impatient))
+            connection.sendall(data)
+            return connection
+
+        silent, half_headers, half_body = map(
+            having_sent, (b"", HALF_A_REQUEST[:30], HALF_A_REQUEST)
+        )
+        never_starts, never_sends = (stack.enter_context(open_socket(impatient)) for _ in range(2))
+        never_sends.send(start_message())
         assert silent.recv(1) == half_headers.recv(1) == b""
         assert read_until(half_body, b"idle-timeout").startswith(b"HTTP/1.1 408")
         for link in (never_starts, never_sends):
-            assert receive(link)["limit"] == "TONEWAVE_IDLE_SECONDS"
+            assert receive_until(link, "error")[-1]["limit"] == "TONEWAVE_IDLE_SECONDS"
 
 
 def test_a_trickled_body_loses_its_queue_place(impatient):
@@ -204,8 +225,8 @@ def test_a_slow_but_steady_body_may_outlast_the_idle_time(impatient):
             time.sleep(0.05)
             yield picture[start : start + 2**14]
 
-    with impatient.client() as api:
-        assert api.post("/v1/images", content=slowly()).status_code == 200
+    with impatient.client() as api:  # again, if this process itself is held up for a second
+        wait_until(lambda: api.post("/v1/images", content=slowly()).status_code == 200)
 
 
 def test_a_stream_whose_decoder_hangs_is_ended(impatient, transport_stream):

@@ -144,6 +144,7 @@ def test_the_sample_s_command_runs_in_an_empty_folder_and_can_be_copied(page, tm
     name, data = download(page)
     assert run_shown_command(page, tmp_path)[name] == data
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.evaluate("() => { window.setTimeout = () => {} }")  # or "Copied" might go unseen
     press(page, "Copy curl")
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     copied = page.evaluate("navigator.clipboard.readText()")
