@@ -5,6 +5,7 @@ import json
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -27,6 +28,7 @@ from tests.video.clips import (
 )
 from tonewave import InputError, OptionError, Options, Session
 from tonewave.media import VideoOutput, VideoReader, map_file, map_video, probe
+from tonewave.media._video.output import Codec, Container
 
 STILL_CURVE = Options(operator="bt2390", source_peak=10_000, dither=False)
 
@@ -103,6 +105,16 @@ def test_every_output_is_tagged_bt709_and_quiet(tmp_path, reference, capfd, name
     tags = frame.color_primaries, frame.color_trc, frame.colorspace, frame.color_range
     assert tags == (1, 1, 1, 1)
     assert abs(luma(tmp_path / name) - reference).mean() < 2
+
+
+@pytest.mark.parametrize("container", get_args(Container))
+def test_every_codec_that_a_container_accepts_can_be_written(tmp_path, container):
+    source = make_clip(tmp_path / "in.mkv", codec="ffv1", size="64x64", frames=1)
+    for codec in get_args(Codec):
+        result = Collector()
+        with suppress(OptionError):
+            map_video(source, result, output=VideoOutput(container=container, codec=codec))
+            assert tracks(result.data) == [codec]
 
 
 def test_v1_mp4_starts_fast_and_has_no_hdr_metadata(tmp_path):

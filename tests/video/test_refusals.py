@@ -106,6 +106,14 @@ def test_v9_audio_only_even_with_a_cover(tmp_path, destination):
         map_file(tmp_path / "in.m4a", destination)
 
 
+@pytest.mark.parametrize(("container", "live"), [("mp4", False), ("fmp4", True)])
+def test_a_jump_in_time_that_mp4_cannot_hold_is_named(clip, destination, container, live):
+    jump = r"-bsf:a setts=ts=TS+gt(N\,9)*100000/TB"
+    source = Pipe(ffmpeg("-i", clip, f"-c copy {jump} -f matroska -"))
+    with pytest.raises(InputError, match="audio timestamps jump by 100,000 seconds"):
+        map_video(source, destination, output=VideoOutput(container=container), live=live)
+
+
 def test_v9_encrypted_video_is_named(clip, tmp_path, destination):
     keys = f"-encryption_key {'1' * 32} -encryption_kid {'2' * 32}"
     ffmpeg("-i", clip, f"-c copy -encryption_scheme cenc-aes-ctr {keys}", tmp_path / "in.mp4")

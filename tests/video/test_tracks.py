@@ -183,6 +183,34 @@ def test_v4_audio_is_wrapped_so_that_it_plays(clip, tmp_path, name, audio, outpu
     assert len(sound) / 2 / 48_000 == pytest.approx(0.4, abs=0.07)
 
 
+@pytest.fixture(scope="module")
+def crosstalk(clip, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("crosstalk")
+    cues = [("050", "300", "<i>A</i>"), ("050", "200", "B"), ("150", "400", "C")]
+    lines = (f"1\n00:00:00,{start} --> 00:00:00,{end}\n{text}\n\n" for start, end, text in cues)
+    (folder / "lines.srt").write_text("".join(lines))
+    ffmpeg("-i", clip, "-i", folder / "lines.srt", "-map 0:v -map 1 -c copy", folder / "in.mkv")
+    return folder / "in.mkv"
+
+
+def test_v4_overlapping_subtitles_are_shown_together_in_mp4(crosstalk, tmp_path):
+    map_video(crosstalk, tmp_path / "out.mp4")
+    cues = ffmpeg("-copyts -i", tmp_path / "out.mp4", "-f srt -").decode().strip().split("\n\n")
+    assert [cue.replace("00:00:00,", "").split()[1:] for cue in cues] == [
+        ["050", "-->", "150", "<i>A</i>", "B"],
+        ["150", "-->", "200", "<i>A</i>", "B", "C"],
+        ["200", "-->", "300", "<i>A</i>", "C"],
+        ["300", "-->", "400", "C"],
+    ]
+
+
+def test_v4_live_fragments_leave_subtitles_out(crosstalk, tmp_path):
+    output = VideoOutput(container="fmp4")
+    (note,) = map_video(crosstalk, tmp_path / "out.mp4", output=output, live=True).notes
+    assert note.startswith("subtitle track 1 (subrip) was dropped")
+    assert tracks(tmp_path / "out.mp4") == ["h264"]
+
+
 def test_v4_mp4_subtitles_and_chapters_go_to_matroska(film, tmp_path):
     ffmpeg("-i", film, "-map 0:v -map 0:s -c:v copy -c:s mov_text", tmp_path / "in.mp4")
     (note,) = map_video(tmp_path / "in.mp4", tmp_path / "out.mkv").notes

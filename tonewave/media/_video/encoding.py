@@ -23,6 +23,8 @@ from tonewave.media._video.timeline import as_fraction
 from tonewave.media._video.tracks import Track, add_track
 
 _MUXERS = {"fmp4": "mp4", "mkv": "matroska"}
+_MP4_FAMILY = {"mp4", "fmp4", "mov"}
+_LONGEST_MP4_STEP = 2**31 - 2  # ticks
 _FRAGMENTS = "empty_moov+default_base_moof+skip_trailer"
 _TS_LEAD = Fraction(1, 5)  # seconds by which a packet precedes its time; the muxer adds it twice
 _LIVE_KEYFRAME_SECONDS = 2
@@ -56,6 +58,7 @@ class Encoding:
         self._durations: dict[int, int] = {}  # of the pictures inside the encoder, by time
         self._last_pts: int | None = None
         self._last_times: dict[int, Fraction] = {}
+        self._sent_times: dict[int, Fraction] = {}
         self._early: list[av.Packet[Any]] | None = []  # until the header can be written
         self._held: av.Packet[Any] | None = None
         self._written = 0
@@ -117,7 +120,7 @@ class Encoding:
         encoder.thread_type = "SLICE" if self._live else "AUTO"
         if self._live:
             encoder.gop_size = max(1, round(self._rate * _LIVE_KEYFRAME_SECONDS))
-        if output.codec == "hevc" and output.container in {"mp4", "fmp4", "mov"}:
+        if output.codec == "hevc" and output.container in _MP4_FAMILY:
             encoder.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's default.
         encoder.options = {
             **encoder_options(name, crf=output.crf, preset=output.preset, live=self._live)
@@ -131,7 +134,10 @@ class Encoding:
             copy_track_labels(clip.stream, self._stream)
             starts = [self._first.pts * self._time_base]
             for stream in clip.other_streams():
-                if track := add_track(self._container, stream, self._output, self.notes):
+                track = add_track(
+                    self._container, stream, self._output, self.notes, live=self._live
+                )
+                if track:
                     self._tracks[stream.index] = track
                     if stream.type == "audio" and stream.start_time is not None:
                         starts.append(stream.start_time * as_fraction(stream.time_base))
@@ -182,7 +188,7 @@ class Encoding:
                 self._mux(self._held)
             for track in self._tracks.values():
                 self._mux_track(track.flush())
-            self._container.mux(self._early or [])
+            self._send(self._early or [])
             self._container.close()
 
     def _mux_video(self, packets: Iterable["av.Packet[Any]"]) -> None:
@@ -220,13 +226,32 @@ class Encoding:
             shift = round(self._origin / as_fraction(packet.time_base))
             packet.pts, packet.dts = packet.pts - shift, packet.dts - shift
         if self._early is None:
-            self._container.mux(packet)
+            self._send([packet])
             return
         self._early.append(packet)
         is_described = all(track.is_described for track in self._tracks.values())
         if is_described or len(self._early) > _MOST_PACKETS_BEFORE_HEADER:
             early, self._early = self._early, None
-            self._container.mux(early)
+            self._send(early)
+
+    def _send(self, packets: Iterable["av.Packet[Any]"]) -> None:
+        self._container.start_encoding()  # This settles the tracks' clocks.
+        for packet in packets:
+            if self._output.container in _MP4_FAMILY:
+                self._check_step(packet)
+            self._container.mux(packet)
+
+    def _check_step(self, packet: "av.Packet[Any]") -> None:
+        """MP4 counts from one sample to the next in 31 bits, and past that its muxer may abort."""
+        time_base, dts = as_fraction(packet.time_base), packet.dts or 0
+        before = self._sent_times.get(packet.stream_index, dts * time_base)
+        self._sent_times[packet.stream_index] = dts * time_base
+        step = (dts + (packet.duration or 0)) * time_base - before
+        if step >= _LONGEST_MP4_STEP * as_fraction(packet.stream.time_base):
+            raise InputError(
+                f"the {packet.stream.type} timestamps jump by {float(step):,.0f} seconds, "
+                f"which {self._output.container} cannot hold; try mkv"
+            )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

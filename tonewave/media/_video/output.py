@@ -25,7 +25,7 @@ MAX_VIDEO_PIXELS = 8192 * 4320
 _CODECS: dict[Container, tuple[Codec, ...]] = {
     "mp4": ("h264", "hevc", "av1", "vp9", "ffv1"),
     "fmp4": ("h264", "hevc", "av1", "vp9"),
-    "mov": ("h264", "hevc", "ffv1"),
+    "mov": ("h264", "hevc"),
     "mkv": get_args(Codec),
     "webm": ("vp9", "av1"),
     "mpegts": ("h264", "hevc"),
@@ -108,7 +108,7 @@ class VideoOutput(Checked):
 DEFAULT_OUTPUT = VideoOutput()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Progress:
     frames: int  # mapped so far
     total: int | None  # an estimate, never less than `frames`

@@ -10,6 +10,7 @@ from av.container import OutputContainer
 from av.stream import Stream
 from av.subtitles.codeccontext import SubtitleCodecContext
 
+from tonewave.media._video.cues import Cue, Cues
 from tonewave.media._video.metadata import copy_track_labels
 from tonewave.media._video.output import Container, VideoOutput
 from tonewave.media._video.timeline import as_fraction
@@ -65,7 +66,7 @@ class Track(ABC):
 
 
 def add_track(
-    container: OutputContainer, stream: Stream, output: VideoOutput, notes: list[str]
+    container: OutputContainer, stream: Stream, output: VideoOutput, notes: list[str], *, live: bool
 ) -> Track | None:
     assert output.container
     codec, kind = codec_name(stream), output.container
@@ -75,6 +76,10 @@ def add_track(
         return None
     if stream.type == "audio" and not _is_usable_audio(stream):
         notes.append(f"{name} was dropped: it is empty or its codec is unknown")
+        return None
+    if stream.type == "subtitle" and kind == "fmp4" and live:
+        # Fragments are sent before a cue has ended, and the muxer aborts on the next one.
+        notes.append(f"{name} was dropped: a live {kind} stream cannot hold it")
         return None
     if stream.type == "data" and (timecode := stream.metadata.get("timecode")):
         # The picture's label becomes a new track in MP4 and MOV, and a tag in Matroska.
@@ -94,7 +99,8 @@ def add_track(
         return audio
     if codec in _TEXT_SUBTITLES and kind in _TEXT_ENCODERS:
         notes.append(f"{name} was converted to {_TEXT_ENCODERS[kind]}, to suit {kind}")
-        return _Text(container, stream, _TEXT_ENCODERS[kind], notes)
+        text = _TimedText if _TEXT_ENCODERS[kind] == "mov_text" else _Text
+        return text(container, stream, _TEXT_ENCODERS[kind], notes)
     reason = {
         "video": "only the main picture is mapped",
         "data": f"it cannot be copied into {kind}",
@@ -267,3 +273,27 @@ class _Text(Track):
             converted.stream, converted.time_base = self._stream, packet.time_base
             converted.pts, converted.duration = packet.pts or 0, packet.duration
             yield converted
+
+
+class _TimedText(_Text):
+    def __init__(
+        self, container: OutputContainer, stream: Stream, encoder: str, notes: list[str]
+    ) -> None:
+        super().__init__(container, stream, encoder, notes)
+        self._time_base = as_fraction(stream.time_base)
+        self._cues = Cues()
+
+    def _convert(self, packet: "av.Packet[Any]") -> Iterator["av.Packet[Any]"]:
+        for converted in super()._convert(packet):
+            start = converted.pts or 0
+            cue = Cue(start, start + (converted.duration or 0), bytes(converted))
+            yield from map(self._packet, self._cues.add(cue))
+
+    def flush(self) -> Iterator["av.Packet[Any]"]:
+        return map(self._packet, self._cues.flush())
+
+    def _packet(self, cue: Cue) -> "av.Packet[Any]":
+        packet = av.Packet(cue.sample)
+        packet.stream, packet.time_base = self._stream, self._time_base
+        packet.pts, packet.duration, packet.is_keyframe = cue.start, cue.end - cue.start, True
+        return packet

@@ -135,5 +135,5 @@ class _Relay:
             time = mapped.time or 0.0
             self._start = time if self._start is None else self._start
             if progress:
-                expected = total and max(total, self.frames)
-                progress(Progress(self.frames, expected, time - self._start, mapped.report))
+                total, time = total and max(total, self.frames), time - self._start
+                progress(Progress(frames=self.frames, total=total, time=time, report=mapped.report))
