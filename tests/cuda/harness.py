@@ -15,7 +15,7 @@ from tonewave.backends._cuda.compiler import SOURCES
 @contextmanager
 def installed(cupy):
     """Have the backend find this in place of CuPy, and run its self-test afresh."""
-    caches = (backends._cuda_fault, _cuda.working_gpus)
+    caches = (backends._fault_at_start, _cuda._tested_gpus)
     with mock.patch.multiple(_cuda.device, load_cupy=lambda: cupy, has_driver=lambda: True):
         try:
             for cache in caches:

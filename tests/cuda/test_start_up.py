@@ -9,7 +9,7 @@ import pytest
 
 from tests.cuda.harness import assert_backends_agree, frame_of, installed, spoiled_sources
 from tests.cuda.shim.build import Toolchain
-from tests.cuda.shim.machine import Machine
+from tests.cuda.shim.machine import CUDARuntimeError, Machine
 from tonewave import BackendError, Session, _doctor, select_backend
 from tonewave.backends import _cuda
 from tonewave.backends._cuda import compiler, device
@@ -80,6 +80,27 @@ def test_a_full_first_gpu_does_not_stop_the_second(machine):
     assert [gpu.device.ordinal for gpu in _cuda.working_gpus()] == [1]
     with ThreadPoolExecutor(1) as fresh:
         fresh.submit(assert_backends_agree, [frame_of("p010le")]).result()
+
+
+def fail_one_session(machine, monkeypatch, status):
+    def copy(*arguments):
+        raise CUDARuntimeError(status)
+
+    with monkeypatch.context() as patch, Session(backend="cuda") as session:
+        patch.setattr(machine.cuda.runtime, "memcpyAsync", copy)
+        with pytest.raises(BackendError, match="CUDA failed"):
+            session.push(frame_of("p010le"))
+
+
+def test_a_gpu_with_a_lasting_fault_gets_no_more_sessions(machine, monkeypatch, caplog):
+    invalid_value, illegal_address = 1, 700
+    fail_one_session(machine, monkeypatch, invalid_value)
+    assert len(_cuda.working_gpus()) == 2
+    fail_one_session(machine, monkeypatch, illegal_address)
+    assert [gpu.device.ordinal for gpu in _cuda.working_gpus()] == [1]
+    assert_backends_agree([frame_of("p010le")])
+    fail_one_session(machine, monkeypatch, illegal_address)
+    assert_falls_back(caplog, "GPU 1 is out of use until a restart")
 
 
 class TestDoctor:

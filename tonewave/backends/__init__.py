@@ -5,6 +5,7 @@ import threading
 from functools import cache
 
 from tonewave._errors import BackendError, OptionError
+from tonewave.backends import _cuda
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._engine import Engine
 
@@ -17,15 +18,15 @@ _testing = threading.RLock()
 def select_backend(name: str = "auto") -> str:
     """The backend that `name` comes to on this machine: "cuda" or "cpu".
 
-    CUDA is compared with the CPU on a small frame, once a process. If it is absent or wrong,
-    "auto" logs the reason and falls back, and "cuda" raises BackendError.
+    CUDA is compared with the CPU on a small frame, once a process. If it is absent, wrong or has
+    since failed, "auto" logs the reason and falls back, and "cuda" raises BackendError.
     """
     if name not in {"auto", "cuda", "cpu"}:
         raise OptionError(f"option 'backend' should be auto, cuda or cpu (got {repr(name)[:40]})")
     if name == "cpu":
         return name
     with _testing:
-        fault = _cuda_fault()
+        fault = _fault_at_start() or _cuda.later_fault()
     if fault and name == "cuda":
         raise BackendError(f"the CUDA backend cannot be used: {fault}")
     return "cpu" if fault else "cuda"
@@ -34,15 +35,11 @@ def select_backend(name: str = "auto") -> str:
 def open_engine(name: str) -> Engine:
     if select_backend(name) == "cpu":
         return CpuEngine()
-    from tonewave.backends import _cuda
-
     return _cuda.open_engine()
 
 
 @cache
-def _cuda_fault() -> str | None:
-    from tonewave.backends import _cuda
-
+def _fault_at_start() -> str | None:
     try:
         _cuda.self_test()
     except BackendError as error:

@@ -19,7 +19,17 @@ _log = logging.getLogger("tonewave")
 
 def self_test() -> None:
     """Raise BackendError, with the reason, unless some GPU agrees with the CPU."""
-    working_gpus()
+    _tested_gpus()
+
+
+def later_fault() -> str | None:
+    """Why none is left of the GPUs that passed the self-test, if none is."""
+    faults = [gpu.device.fault or "" for gpu in _tested_gpus()]
+    return "; ".join(faults) if all(faults) else None
+
+
+def working_gpus() -> list["Gpu"]:
+    return [gpu for gpu in _tested_gpus() if not gpu.device.fault]
 
 
 def open_engine() -> Engine:
@@ -36,7 +46,7 @@ def chosen_solver() -> str:
 
 
 @cache
-def working_gpus() -> list["Gpu"]:
+def _tested_gpus() -> list["Gpu"]:
     devices, solver = device.find_devices(device.load_cupy()), chosen_solver()
     from tonewave.backends._cuda.comparison import compare_with_cpu
     from tonewave.backends._cuda.gpu import Gpu

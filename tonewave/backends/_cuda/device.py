@@ -19,6 +19,8 @@ Event: TypeAlias = Any
 Graph: TypeAlias = Any
 
 _OUT_OF_MEMORY = 2  # the same status in the runtime and the driver
+# After one of these every call fails until the process ends: bad memory, and faults in a kernel.
+_LASTING_FAULTS = {214, 220, 700, 702, 710, 714, 715, 716, 717, 718, 719}
 _OLD_DRIVER, _NO_DEVICE = 35, 100
 # Where two NVRTCs are installed CuPy loads the newer, whose code an old driver cannot run.
 _OLD_DRIVER_ADVICE = "; update the driver, or install tonewave[cuda12] in a fresh environment"
@@ -50,18 +52,6 @@ def load_cupy() -> Any:
             f"CuPy cannot be imported ({reason}); install tonewave[cuda13] or tonewave[cuda12]"
         ) from error
     return cupy
-
-
-@contextmanager
-def _translated_errors(cupy: Any) -> Iterator[None]:
-    try:
-        yield
-    except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
-        if error.status == _OUT_OF_MEMORY:
-            raise OutOfMemoryError("the GPU is out of memory") from error
-        raise BackendError(f"CUDA failed: {error}") from error
-    except cupy.cuda.memory.OutOfMemoryError as error:
-        raise OutOfMemoryError("the GPU is out of memory") from error
 
 
 def find_devices(cupy: Any) -> list["Device"]:
@@ -100,6 +90,7 @@ class Device:
         self.capability: int = properties["major"] * 10 + properties["minor"]
         self.multiprocessors: int = properties["multiProcessorCount"]
         self.total_bytes: int = properties["totalGlobalMem"]
+        self.fault: str | None = None  # why it can no longer be used
         self._modules: dict[str, Any] = {}
         self._functions: dict[Kernel, Any] = {}
         self._compiling = threading.Lock()
@@ -108,7 +99,7 @@ class Device:
     def current(self) -> Iterator[None]:
         """Select this GPU on the calling thread, and turn CUDA's errors into ours."""
         runtime = self.cupy.cuda.runtime
-        with _translated_errors(self.cupy):
+        with self._translated_errors():
             previous = runtime.getDevice()
             runtime.setDevice(self.ordinal)
             try:
@@ -119,11 +110,11 @@ class Device:
                     runtime.setDevice(previous)
 
     def allocate(self, size: int) -> Memory:
-        with _translated_errors(self.cupy):
+        with self._translated_errors():
             return self.cupy.cuda.Memory(size)
 
     def allocate_pinned(self, size: int) -> Memory:
-        with _translated_errors(self.cupy):
+        with self._translated_errors():
             return self.cupy.cuda.PinnedMemory(size, self.cupy.cuda.runtime.hostAllocPortable)
 
     def new_event(self) -> Event:
@@ -144,6 +135,21 @@ class Device:
                     self._modules[kernel.source] = module
                 self._functions[kernel] = self._modules[kernel.source].get_function(kernel.name)
         return self._functions[kernel]
+
+    @contextmanager
+    def _translated_errors(self) -> Iterator[None]:
+        cuda = self.cupy.cuda
+        try:
+            yield
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            if error.status == _OUT_OF_MEMORY:
+                raise OutOfMemoryError("the GPU is out of memory") from error
+            if error.status in _LASTING_FAULTS and not self.fault:
+                self.fault = f"GPU {self.ordinal} is out of use until a restart: {error}"
+                _log.error("%s", self.fault)
+            raise BackendError(f"CUDA failed: {error}") from error
+        except cuda.memory.OutOfMemoryError as error:
+            raise OutOfMemoryError("the GPU is out of memory") from error
 
 
 class Stream:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tonewave._arrays import Array, is_on_gpu
-from tonewave._errors import InputError
+from tonewave._errors import BackendError, InputError
 from tonewave._histogram import BIN_COUNT
 from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments
 from tonewave.backends._cpu import solve_on_host
@@ -125,8 +125,10 @@ class CudaEngine(Engine):
 
     def _settle(self, home: int | None) -> Tenancy:
         choices = [gpu for gpu in self._gpus if home in {None, gpu.device.ordinal}]
+        if not choices and home is None:
+            raise BackendError("no GPU is left in use")
         if not choices:
-            raise InputError(f"the frame is on GPU {home}, which failed the self-test")
+            raise InputError(f"the frame is on GPU {home}, which has failed")
         with _choosing:
             gpu = min(choices, key=lambda each: len(each.sessions))
             with gpu.device.current():
