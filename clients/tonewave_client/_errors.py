@@ -33,7 +33,7 @@ class OptionError(ServiceError):
 
 
 class InputError(ServiceError):
-    """The file or frame cannot be read."""
+    """The file or frame cannot be read, or cannot be written in the form asked for."""
 
 
 class UnsupportedError(InputError):
@@ -65,7 +65,7 @@ class ServerError(ServiceError):
 
 
 class ConnectionFailedError(ServiceError):
-    """The server cannot be reached, or the connection broke and could not be restored."""
+    """The server cannot be reached, or the connection stood still, or broke for good."""
 
 
 _BY_CODE: dict[str, type[ServiceError]] = {
@@ -73,11 +73,13 @@ _BY_CODE: dict[str, type[ServiceError]] = {
     "invalid-request": OptionError,
     "invalid-input": InputError,
     "decoder-crashed": InputError,
+    "output-failed": InputError,
     "unsupported-input": UnsupportedError,
     "limit-exceeded": LimitError,
     "unauthorized": AuthenticationError,
     "forbidden-origin": AuthenticationError,
     "not-found": NotFoundError,
+    "idle-timeout": ConnectionFailedError,
     "job-not-done": ConflictError,
     "session-lost": ConflictError,
 }

@@ -81,6 +81,8 @@ def test_retrying_ends(scripted):
     [
         (problem(503, "disk-full", "3600"), service.BusyError),
         (problem(503, "processing-timeout"), service.ServerError),
+        (problem(422, "output-failed"), service.InputError),
+        (problem(408, "idle-timeout"), service.ConnectionFailedError),
         (problem(500, "from-a-later-release"), service.ServerError),
         ((200, {}, b"<html>another site</html>"), service.ServerError),
     ],
