@@ -95,15 +95,18 @@ class Service:
     async def still_worker(self) -> AsyncIterator[Worker]:
         """The next free worker for a short task, which is killed if the task overruns."""
         seconds = self.settings.processing_seconds
-        async with self._still_slots, self.workers.for_stills() as worker:
-            try:
-                async with asyncio.timeout(seconds):
-                    yield worker
-            except TimeoutError:
-                message = f"the file took more than {seconds:g} seconds"
-                raise RefusalError(
-                    "processing-timeout", message, limit="processing_seconds"
-                ) from None
+        try:
+            async with (
+                self._still_slots,
+                self.workers.for_stills() as worker,
+                asyncio.timeout(seconds),
+            ):
+                yield worker
+        except TimeoutError:
+            message = f"the file took more than {seconds:g} seconds"
+            raise RefusalError("processing-timeout", message, limit="processing_seconds") from None
+        finally:
+            self._shed_pictures()  # this worker's was passed over while it was busy
 
     def refuse_if_draining(self) -> None:
         if self.drain_deadline is not None:

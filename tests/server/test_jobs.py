@@ -19,7 +19,9 @@ from tests.server.helpers import (
     workers_of,
 )
 from tests.support.server import Server, wait_until
+from tonewave.backends import open_engine
 from tonewave_server._disk import DataDirectory
+from tonewave_server._workers import videos
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -106,6 +108,13 @@ def test_what_is_not_a_video_is_refused_at_once(server, api, clip, still):
     rubbish = api.post("/v1/videos", content=b"rubbish" * 100)
     assert rubbish.status_code in {415, 422}
     assert str(server.data_dir) not in rubbish.text
+
+
+def test_checking_a_video_asks_for_no_gpu(tmp_path, clip, monkeypatch):
+    (tmp_path / "clip").write_bytes(clip)
+    monkeypatch.setattr("tonewave.session.open_engine", opened := Mock(wraps=open_engine))
+    assert videos.describe(None, tmp_path / "clip", {}, 10**6)["frames"] == 90
+    opened.assert_called_once_with("cpu")
 
 
 def test_no_job_is_made_for_a_client_that_has_left(server, api, clip):

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 
 def describe(_: Channel, source: Path, tags: dict[str, Any], max_pixels: int) -> dict[str, Any]:
-    found = media.probe(source, max_pixels=max_pixels, **tags)
+    # On "auto", a server told to leave the GPU alone would open it here.
+    found = media.probe(source, Options(backend="cpu"), max_pixels=max_pixels, **tags)
     if found["kind"] != "video":
         raise UnsupportedError("this is a still picture: send it to /v1/images")
     return found
