@@ -69,7 +69,10 @@ class DirectWebSocket(WebSocketsSansIOProtocol):
 
     async def run_asgi(self) -> None:
         extensions: dict[str, Any] = self.scope["extensions"]
-        extensions[LIMIT_EXTENSION] = {"set": lambda size: setattr(self, "binary_limit", size)}
+        extensions[LIMIT_EXTENSION] = {
+            "input": lambda size: setattr(self, "binary_limit", size),
+            "backlog": lambda size: self.transport.set_write_buffer_limits(size, size),
+        }
         await super().run_asgi()
 
     async def send(self, message: Any) -> None:

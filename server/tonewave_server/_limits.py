@@ -61,6 +61,13 @@ def video_memory(width: int, height: int) -> int:
     return 100 * 2**20 + 80 * 3 * width * height
 
 
+def reply_backlog(pixels: int, memory: Allowance) -> int:
+    """Bytes of frames that may wait unread, so that a client can send a few before it reads."""
+    wanted = min(12 * pixels * 3 // 2, 48 * 2**20)
+    is_spare = memory.used + wanted <= memory.capacity / 2  # admitting work comes first
+    return wanted if is_spare else 0
+
+
 def raw_stream_memory(frame_bytes: int, pixels: int, delay: int) -> int:
     # Frames arriving, waiting and being mapped, then the outputs that have yet to leave.
     return (4 + delay) * frame_bytes + (3 + delay) * 3 * pixels

@@ -136,6 +136,19 @@ def test_late_frames_are_dropped_and_each_is_accounted_for(server):
     assert binary(answers) == mapped_locally([inputs[i] for i in kept], LARGE, **options)
 
 
+def test_a_client_may_send_a_dozen_frames_before_it_reads(server):
+    source = SOURCE | {"width": 1920, "height": 1080}
+    inputs = [grey_frame(source, 300 + 10 * index) for index in range(12)]
+    with bare_stream(server, source) as connection:
+        for frame in inputs:
+            connection.sendall(wire(Opcode.BINARY, frame))
+        connection.sendall(wire(Opcode.TEXT, END.encode()))
+        with connection.makefile("rb") as replies:
+            for expected in mapped_locally(inputs, source):
+                assert replies.read(10 + len(expected))[10:] == expected
+            assert json.loads(replies.read(replies.read(2)[1]))["frames"] == 12
+
+
 def test_a_slow_reader_slows_its_sender_and_nobody_else(server):
     frame = wire(Opcode.BINARY, grey_frame(LARGE))
     with bare_stream(server, LARGE) as never_reads:

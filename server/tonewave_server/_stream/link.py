@@ -11,7 +11,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from tonewave_server._problems import RefusalError
 
-# How DirectWebSocket lets us cap binary messages before they are buffered, and reports a breach.
+# How DirectWebSocket lets us cap what it buffers each way, and reports a message that is too long.
 LIMIT_EXTENSION = "tonewave.binary_limit"
 OVERSIZE = "tonewave.oversize"
 
@@ -25,6 +25,7 @@ class Link:
     def __init__(self, websocket: WebSocket) -> None:
         self.last_moved = time.monotonic()
         self._websocket = websocket
+        self._limits = websocket.scope.get("extensions", {}).get(LIMIT_EXTENSION)
         self._notices: asyncio.Queue[dict[str, Any]] = asyncio.Queue(maxsize=8)
         self._limit = 0
         self._past_limit = RefusalError("invalid-request", "the first message must be 'start'")
@@ -35,8 +36,14 @@ class Link:
 
     def allow_binary(self, limit: int, otherwise: RefusalError) -> None:
         self._limit, self._past_limit = limit, otherwise
-        if extension := self._websocket.scope.get("extensions", {}).get(LIMIT_EXTENSION):
-            extension["set"](limit)
+        if self._limits:
+            self._limits["input"](limit)
+
+    def allow_backlog(self, size: int) -> None:
+        """Sending waits only while more than this many bytes have yet to leave."""
+        if self._limits:
+            with suppress(RuntimeError):  # closed: the next send says so
+                self._limits["backlog"](size)
 
     async def receive_start(self) -> dict[str, Any]:
         message = await self._receive()
@@ -62,7 +69,7 @@ class Link:
     async def send(self, message: bytes | memoryview | dict[str, Any]) -> None:
         if isinstance(message, dict):
             await self._send({"type": "websocket.send", "text": json.dumps(message)})
-        elif LIMIT_EXTENSION in self._websocket.scope.get("extensions", {}):
+        elif self._limits:
             await self._send({"type": "websocket.send", "bytes": message})
         else:  # another ASGI server, which may insist on bytes
             await self._send({"type": "websocket.send", "bytes": bytes(message)})

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from tonewave import Frame
 from tonewave_server._events import Checkpoint, Event, Mapped, VideoSize
-from tonewave_server._limits import video_memory
+from tonewave_server._limits import reply_backlog, video_memory
 from tonewave_server._service import Service
 from tonewave_server._stream.keeper import Keeper
 from tonewave_server._stream.link import Link
@@ -40,9 +40,13 @@ class Pipeline:
 
     async def map_every_frame(self, mapper: Mapper) -> None:
         """The connection reads one frame ahead and no more, so a slow reader slows its sender."""
-        while (frame := await self._receive_frame()) is not None:
-            await self._deliver_all(await self._service.mapping.run(mapper.push, frame))
-        await self._deliver_all(await self._service.mapping.run(mapper.flush))
+        backlog = reply_backlog(self._plan.width * self._plan.height, self._service.memory)
+        with self._service.memory.hold(backlog):
+            self._link.allow_backlog(backlog)
+            while (frame := await self._receive_frame()) is not None:
+                await self._deliver_all(await self._service.mapping.run(mapper.push, frame))
+            await self._deliver_all(await self._service.mapping.run(mapper.flush))
+        self._link.allow_backlog(0)  # `done`, and so the close, wait for the frames to leave
 
     async def map_newest_frames(self, mapper: Mapper) -> None:
         waiting: deque[tuple[int, Frame]] = deque(maxlen=_FRAMES_THAT_MAY_WAIT)
