@@ -1,4 +1,4 @@
-"""Who is asking: bearer keys, and the origins that may open a WebSocket."""
+"""Who is asking: bearer keys, and the origins whose pages may use the server."""
 
 import base64
 import hashlib
@@ -46,7 +46,7 @@ class Access:
         return _digest(key)
 
     def check_origin(self, connection: HTTPConnection) -> None:
-        """Browsers let any page open a WebSocket to any server, so the server must check."""
+        """For what browsers let any page do to any server, so that the server must check."""
         origin = connection.headers.get("origin")
         if origin is None or origin in self._origins or "*" in self._origins:
             return

@@ -60,7 +60,9 @@ class Gate:
 
     def _admit(self, connection: HTTPConnection) -> None:
         scope = connection.scope
-        if scope["type"] == "websocket":
+        # A browser sends a page's POST to any server, though it hides the answer.
+        foreign = connection.headers.get("sec-fetch-site") in {"cross-site", "same-site"}
+        if scope["type"] == "websocket" or (foreign and scope["method"] == "POST"):
             self._access.check_origin(connection)
         if scope["path"].removeprefix(scope.get("root_path", "")).startswith("/v1"):
             connection.state.owner = self._access.owner(connection)

@@ -84,6 +84,15 @@ def test_websocket_origins_are_checked(server, guarded):
     assert handshake_status(guarded, key=KEY, origin=FRIEND + ".test") == 403
 
 
+def test_another_sites_page_cannot_post(api, guarded):
+    foreign = {"Origin": FRIEND, "Sec-Fetch-Site": "cross-site"}
+    assert_problem(api.post("/v1/sessions", json={}, headers=foreign), 403, "forbidden-origin")
+    behind_a_proxy = {"Origin": FRIEND, "Sec-Fetch-Site": "same-origin"}
+    assert api.post("/v1/sessions", json={}, headers=behind_a_proxy).is_success
+    with guarded.client(KEY) as allowed:
+        assert allowed.post("/v1/sessions", json={}, headers=foreign).is_success
+
+
 def test_cors_is_off_unless_an_origin_is_allowed(api, guarded):
     asking = {"Origin": FRIEND, "Access-Control-Request-Method": "POST"}
     assert "access-control-allow-origin" not in api.options("/v1/images", headers=asking).headers
