@@ -67,7 +67,7 @@ def _listen(settings: Settings) -> socket.socket:
 def _announce(listener: socket.socket, service: Service) -> None:
     host, port = listener.getsockname()[:2]
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    details = fields(backend=service.backend, store=service.sessions.name)
+    details = fields(backend=service.backend(), store=service.sessions.name)
     _log.info("listening on %s", url, extra=details)
     warn_if_exposed(host, service.settings)
 

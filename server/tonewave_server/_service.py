@@ -11,7 +11,7 @@ from fastapi import Depends
 from starlette.requests import HTTPConnection
 
 from tonewave import OptionError, Options, select_backend
-from tonewave.backends._cpu import thread_count
+from tonewave.backends._cpu import instruction_set, thread_count
 from tonewave_server._disk import DataDirectory
 from tonewave_server._jobs.runner import JobRunner
 from tonewave_server._jobs.store import JobStore
@@ -33,8 +33,10 @@ _log = logging.getLogger("tonewave.server")
 class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        thread_count()  # a wrong TONEWAVE_THREADS would otherwise be blamed on every client
-        self.backend = select_backend(settings.backend)
+        # Wrong settings of the library would otherwise be blamed on every client.
+        thread_count()
+        instruction_set()
+        select_backend(settings.backend)
         self.metrics = Metrics()
         self.streams = _places(settings.max_streams, "max_streams", "streams are already open")
         self.queue = _places(settings.max_queue, "max_queue", "requests are already waiting")
@@ -61,6 +63,10 @@ class Service:
         self._still_slots = asyncio.Semaphore(settings.image_workers)
         self._publish_gauges()
 
+    def backend(self) -> str:
+        """Asked each time, since a GPU may fail. Raises BackendError if there is no fallback."""
+        return select_backend(self.settings.backend)
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
@@ -86,8 +92,8 @@ class Service:
         """A client's options, on this server's backend."""
         options = Options.parse(values)
         if options.backend == "auto":
-            return options.replace(backend=self.backend)
-        if options.backend not in {"cpu", self.backend}:
+            return options.replace(backend=self.backend())
+        if options.backend not in {"cpu", self.backend()}:
             raise OptionError(f"option 'backend': this server does not use {options.backend}")
         return options
 

@@ -1,10 +1,12 @@
 """The self-test, the fallback and the doctor."""
 
+import asyncio
 import logging
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import pytest
 
 from tests.cuda.harness import assert_backends_agree, frame_of, installed, spoiled_sources
@@ -13,6 +15,9 @@ from tests.cuda.shim.machine import CUDARuntimeError, Machine
 from tonewave import BackendError, Session, _doctor, select_backend
 from tonewave.backends import _cuda
 from tonewave.backends._cuda import compiler, device
+from tonewave_server import Settings, create_app
+
+INVALID_VALUE, ILLEGAL_ADDRESS = 1, 700
 
 
 def assert_falls_back(caplog, reason):
@@ -93,14 +98,28 @@ def fail_one_session(machine, monkeypatch, status):
 
 
 def test_a_gpu_with_a_lasting_fault_gets_no_more_sessions(machine, monkeypatch, caplog):
-    invalid_value, illegal_address = 1, 700
-    fail_one_session(machine, monkeypatch, invalid_value)
+    fail_one_session(machine, monkeypatch, INVALID_VALUE)
     assert len(_cuda.working_gpus()) == 2
-    fail_one_session(machine, monkeypatch, illegal_address)
+    fail_one_session(machine, monkeypatch, ILLEGAL_ADDRESS)
     assert [gpu.device.ordinal for gpu in _cuda.working_gpus()] == [1]
     assert_backends_agree([frame_of("p010le")])
-    fail_one_session(machine, monkeypatch, illegal_address)
+    fail_one_session(machine, monkeypatch, ILLEGAL_ADDRESS)
     assert_falls_back(caplog, "GPU 1 is out of use until a restart")
+
+
+@pytest.mark.parametrize(("backend", "status"), [("auto", 200), ("cuda", 503)])
+def test_a_server_whose_gpus_have_failed(machine, monkeypatch, tmp_path, backend, status):
+    app = httpx.ASGITransport(create_app(Settings(backend=backend, data_dir=tmp_path)))
+
+    def get(path):  # in this process, which alone has the shim
+        return asyncio.run(httpx.AsyncClient(transport=app).get(f"http://localhost{path}"))
+
+    assert get("/readyz").json()["backend"] == "cuda"
+    for _ in range(2):
+        fail_one_session(machine, monkeypatch, ILLEGAL_ADDRESS)
+    health, readiness = get("/healthz"), get("/readyz")
+    assert health.status_code == readiness.status_code == status
+    assert {"auto": '"backend":"cpu"', "cuda": "until a restart"}[backend] in readiness.text
 
 
 class TestDoctor:

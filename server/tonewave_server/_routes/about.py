@@ -75,8 +75,9 @@ async def get_sample(
 
 @router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
-async def get_health() -> Health:
-    """Answers while the process lives."""
+async def get_health(service: TheService) -> Health:
+    """Fails only if the process needs a restart."""
+    service.backend()
     return Health()
 
 
@@ -89,7 +90,7 @@ async def get_readiness(service: TheService, response: Response) -> Readiness:
         response.status_code = 503
     return Readiness(
         status="draining" if draining else "ready",
-        backend=service.backend,
+        backend=service.backend(),
         store=service.sessions.name,
         store_available=service.store_available,
     )
