@@ -15,16 +15,13 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["tonewave"], enable_loader_override=False):
-    from tests.stills import files
-    from tests.stills.examples import EXAMPLES, VARIANTS
-    from tonewave import InputError
-    from tonewave.media import read_still
+from fuzz.guidance import instrument_media
+from tests.stills import files
+from tests.stills.examples import EXAMPLES, VARIANTS
+from tonewave import InputError
+from tonewave.media import read_still
 
-    SEEDS = {name: [bytes(make()), *VARIANTS.get(name, list)()] for name, make in EXAMPLES.items()}
-    for example, *_ in SEEDS.values():
-        read_still(example)  # Readers load on first use, and are instrumented only in here.
-
+SEEDS = {name: [bytes(make()), *VARIANTS.get(name, list)()] for name, make in EXAMPLES.items()}
 SEEDS["icc"] = VARIANTS["icc"]()
 SLIPS = (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, struct.error)
 PIXELS = files.codes(files.chart(2, 2))
@@ -58,6 +55,7 @@ def main() -> None:
         for index, seed in enumerate(SEEDS[target]):
             Path(corpus, str(index)).write_bytes(seed)
         arguments = [program, corpus, "-timeout=10", *flags]
+        instrument_media()
         atheris.Setup(arguments, read_profile if target == "icc" else read)
         atheris.Fuzz()
 

@@ -14,11 +14,11 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["tonewave"], enable_loader_override=False):
-    from fuzz.timing import OUTPUTS, make_original
-    from tests.video.clips import Collector, Pipe, ffmpeg
-    from tonewave import TonewaveError
-    from tonewave.media import VideoOutput, map_video
+from fuzz.guidance import instrument_media
+from fuzz.timing import OUTPUTS, make_original
+from tests.video.clips import Collector, Pipe, ffmpeg
+from tonewave import TonewaveError
+from tonewave.media import VideoOutput, map_video
 
 WRAPPINGS = [
     "-f matroska",
@@ -50,6 +50,7 @@ def main() -> None:
             for choice in range(len(OUTPUTS)):
                 first = bytes([choice + 128 * (choice % 2)])
                 Path(corpus, f"{index}-{choice}").write_bytes(first + wrapped.read_bytes())
+        instrument_media()
         atheris.Setup([program, corpus, "-timeout=20", *flags], convert)
         atheris.Fuzz()
 

@@ -39,6 +39,19 @@ def test_a_tiff_size_with_several_values_is_explained():
         read_still(data.replace(*tile_width))
 
 
+@pytest.mark.parametrize(
+    ("tag", "kind", "value", "cause"),
+    [(273, 2, ord("a"), "not single numbers"), (273, 2, 0, "disagree"), (277, 3, 0, "zero")],
+    ids=["offsets as text", "no offsets", "no channels"],
+)
+def test_impossible_tiff_tags_are_explained(tag, kind, value, cause):
+    data = bytearray(files.tiff(files.codes(files.chart(), 8)))
+    struct.pack_into("<HHII", data, data.index(struct.pack("<HH", 258, 3)), 258, 3, 1, 8)  # depth
+    struct.pack_into("<HHII", data, data.index(struct.pack("<H", tag), 10), tag, kind, 1, value)
+    with pytest.raises(InputError, match=cause):
+        read_still(data)
+
+
 def test_damaged_exif_raises_no_warning():
     exif = files.exif_with(Make="A long maker's name")[6:-8]
     with warnings.catch_warnings(record=True, action="always") as caught:

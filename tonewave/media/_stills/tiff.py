@@ -42,16 +42,18 @@ def read_header(file: BinaryIO) -> Header:
     # Pages, never series: OME and the like gather a series from other files that they name.
     page = _main_page(tifffile.TiffFile(file, name="still.tif", is_ome=False))
     sizes = (*page.shaped, page.tilewidth, page.tilelength, page.tiledepth, page.rowsperstrip)
-    if not all(isinstance(number, int) for number in sizes):
+    extents = page.dataoffsets, page.databytecounts
+    if not all(isinstance(number, int) for number in chain(sizes, *extents)):
         raise InputError("its sizes are not single numbers")
+    if not all(page.shaped) or len(page.dataoffsets) != len(page.databytecounts):
+        raise InputError("its sizes are zero or disagree")
     is_plain_ycbcr = page.photometric == PHOTOMETRIC.YCBCR and page.compression not in (6, 7)
     if page.photometric not in _COLOUR_CHANNELS or is_plain_ycbcr:
         name = getattr(page.photometric, "name", page.photometric)
         raise UnsupportedError(f"TIFF files in the {name} colour space are not supported")
 
     def decode() -> Picture:
-        extents = zip(page.dataoffsets, page.databytecounts, strict=True)
-        if any(start + length > size for start, length in extents):
+        if any(start + length > size for start, length in zip(*extents, strict=True)):
             raise InputError("it ends too soon")
         if page.photometric in (PHOTOMETRIC.LOGL, PHOTOMETRIC.LOGLUV):
             picture = Picture(colour=imagecodecs.tiff_decode(read_whole(file), page.index))
