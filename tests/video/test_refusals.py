@@ -1,5 +1,6 @@
 """Bad input and failing output (V9), limits, and what an input may not make FFmpeg do."""
 
+import gc
 import os
 import random
 import select
@@ -10,6 +11,7 @@ import sys
 import time
 from contextlib import suppress
 
+import av
 import pytest
 
 from tests.video.clips import TONE, Collector, Pipe, ffmpeg, make_clip
@@ -253,6 +255,34 @@ def test_progress_may_cancel(clip, destination):
 
     with pytest.raises(KeyboardInterrupt):
         map_video(clip, destination, progress=cancel)
+
+
+@pytest.mark.parametrize("failure", ["cancelled", "truncated", "read", "write"])
+def test_a_failure_frees_the_codecs_at_once(wrapped, destination, failure):
+    def cancel(progress):
+        if failure == "cancelled" and progress.frames == 2:
+            raise InputError(failure)
+
+    def codecs():
+        return sum(type(thing) is av.VideoCodecContext for thing in gc.get_objects())
+
+    class Failing(Pipe):
+        def read(self, size):
+            return super().read(size) or (self.write(b"") if failure == "read" else b"")
+
+        def write(self, data):
+            raise InputError(failure)
+
+    source = Failing(wrapped["live matroska"][: -1 if failure == "truncated" else None])
+    gc.collect()
+    gc.disable()  # A server may run long without a full collection.
+    try:
+        before = codecs()
+        with pytest.raises(InputError, match=failure):
+            map_video(source, source if failure == "write" else destination, progress=cancel)
+        assert codecs() == before
+    finally:
+        gc.enable()
 
 
 def test_the_callers_own_exceptions_come_out_unchanged(wrapped, destination, capfd):

@@ -191,6 +191,16 @@ class Encoding:
             self._send(self._early or [])
             self._container.close()
 
+    def close(self) -> None:
+        """Let go of the encoder's threads and frames, finished or not.
+
+        After an error they would wait for the garbage collector, which cannot see their size.
+        """
+        self._sink.abandon()
+        self._container.close()
+        self._tracks, self._early, self._held = {}, None, None
+        del self._stream
+
     def _mux_video(self, packets: Iterable["av.Packet[Any]"]) -> None:
         for packet in packets:
             packet.duration = self._durations.pop(packet.pts or 0, 0)

@@ -111,6 +111,10 @@ class Input:
         if self._feed.error:
             raise self._feed.error
 
+    def close(self) -> None:
+        self.container.close()
+        self._feed.error = None  # Its traceback holds the codecs.
+
     def truncated(self) -> InputError:
         return InputError(f"the {_NAMES[self.demuxer]} input is truncated")
 

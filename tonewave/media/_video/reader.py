@@ -73,7 +73,7 @@ class Decoding:
         with self._closing:  # The thread that iterates and one that cancels it may both be here.
             self._rest = iter(())
             if self._opened:
-                self._opened.input.container.close()
+                self._opened.input.close()
             if source:
                 source.close()
 

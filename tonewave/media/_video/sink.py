@@ -49,6 +49,10 @@ class Sink:
         if self._error:
             raise self._error
 
+    def abandon(self) -> None:
+        """Take no more bytes, and forget any error, whose traceback holds the codecs."""
+        self.closed, self._error = True, None
+
 
 def write_all(file: Any, data: bytes) -> None:
     try:
@@ -77,7 +81,7 @@ def open_sink(destination: PathName | Writable, output: VideoOutput) -> Iterator
         try:
             yield sink
         finally:
-            sink.closed = True
+            sink.abandon()
 
 
 @contextmanager

@@ -55,14 +55,18 @@ class _Stage(Generic[Item]):
             yield item
 
     def _raise_error(self) -> None:
-        if self._error:
-            raise self._error
+        if error := self._error:
+            try:
+                raise error
+            finally:  # Kept, it would make a cycle through its traceback, and hold every codec.
+                del error
 
     def stop(self, is_stuck: Callable[[], bool] = lambda: False) -> bool:
         """Drop what is queued and wait for the thread. False if it is stuck and left behind."""
         self._end(discard=True)
         while self._thread.is_alive() and not is_stuck():
             self._thread.join(_WATCH_SECONDS)
+        self._error = None  # Nobody will ask for it now, and it too makes a cycle.
         return not self._thread.is_alive()
 
 

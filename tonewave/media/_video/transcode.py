@@ -76,6 +76,7 @@ def map_video(
             live=live,
             use_gpu=use_gpu,
         )
+        stack.callback(encoding.close)
         if isinstance(clip, Clip):
             encoding.carry_over(clip)
         encoder = Consumer("tonewave-encode", _JOBS_BEHIND)

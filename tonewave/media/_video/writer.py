@@ -49,14 +49,16 @@ class VideoWriter:
         pts = self._next_pts if frame.time is None else round(frame.time / self._time_base)
         self._next_pts = pts + self._frame_ticks
         picture = Picture(frame, pts, self._frame_ticks)
-        self._encoding = self._encoding or Encoding(
-            self._sink,
-            self._output,
-            picture,
-            time_base=self._time_base,
-            rate=self._rate,
-            live=self._live,
-        )
+        if self._encoding is None:
+            self._encoding = Encoding(
+                self._sink,
+                self._output,
+                picture,
+                time_base=self._time_base,
+                rate=self._rate,
+                live=self._live,
+            )
+            self._open.callback(self._encoding.close)
         self._encoding.write(picture)
 
     def close(self) -> None:
