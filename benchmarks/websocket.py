@@ -26,6 +26,7 @@ from tonewave.media._sample import sample_frames
 
 _IN_FLIGHT = 3
 _WARM_UP = 10
+_ROUNDS = 5
 
 
 class Workload:
@@ -45,14 +46,14 @@ class Workload:
 
 
 def timed(seconds, step):
-    """The duration of each call."""
+    """The moment at which each call ended."""
     for _ in range(_WARM_UP):
         step()
     marks = [time.perf_counter()]
     while marks[-1] - marks[0] < seconds:
         step()
         marks.append(time.perf_counter())
-    return np.diff(marks)
+    return np.array(marks)
 
 
 def library(work, seconds):
@@ -101,15 +102,25 @@ async def over_websockets(server, work, seconds, in_flight):
             marks.append(time.perf_counter())
             room.release()
         sender.cancel()
-    return np.diff(marks[_WARM_UP:])
+    return np.array(marks[_WARM_UP:])
 
 
-def rate(durations):
-    return 1 / durations.mean()
+def rate(marks):
+    return 1 / np.diff(marks).mean()
+
+
+def rates_at_once(server, work, seconds, count):
+    """Each stream's frames a second, over the time in which all of them were running."""
+    together = threading.Barrier(count)
+    with ThreadPoolExecutor(count) as pool:
+        arguments = server, work, seconds, _IN_FLIGHT, together
+        runs = list(pool.map(lambda _: over_socket(*arguments), range(count)))
+    start, end = max(marks[0] for marks in runs), min(marks[-1] for marks in runs)
+    return [((start < marks) & (marks <= end)).sum() / (end - start) for marks in runs]
 
 
 def row(name, pipelined, one_by_one, library_rate):
-    median, p99 = np.percentile(one_by_one, [50, 99]) * 1000
+    median, p99 = np.percentile(np.diff(one_by_one), [50, 99]) * 1000
     print(
         f"| {name} | {rate(pipelined):.0f} | {rate(pipelined) / library_rate:.0%} "
         f"| {median:.1f} | {p99:.1f} | {p99 / median:.2f} |"
@@ -136,16 +147,13 @@ def main(argv=None):
         pair = [asyncio.run(over_websockets(server, work, seconds, n)) for n in (_IN_FLIGHT, 1)]
         row("WebSocket, websockets client", *pair, rate(pushes))
 
-        together = threading.Barrier(8)
-        with ThreadPoolExecutor(8) as pool:
-            runs = pool.map(
-                lambda _: over_socket(server, work, seconds, _IN_FLIGHT, together), range(8)
-            )
-            rates = [rate(durations) for durations in runs]
+        rounds = []
+        for _ in range(_ROUNDS):  # in turns, so that a busy spell falls on both
+            (one,), eight = (rates_at_once(server, work, seconds, count) for count in (1, 8))
+            rounds.append([sum(eight), sum(eight) / one, min(eight) / max(eight)])
     print("\n| Streams | Total frames/s | Of one stream | Slowest / fastest |")
     print("|---|---:|---:|---:|")
-    total = sum(rates)
-    print(f"| 8 | {total:.0f} | {total / rate(alone):.0%} | {min(rates) / max(rates):.2f} |")
+    print("| 8 | {:.0f} | {:.0%} | {:.2f} |".format(*np.median(rounds, axis=0)))
 
 
 if __name__ == "__main__":
