@@ -75,7 +75,7 @@ def _fragmented(source: Source, note: Callable[[str], None]) -> Iterator[bytes]:
             for packet in opened.packets():
                 if packet.stream_index not in copies:
                     continue
-                if packet.stream.type == "video" and packet.dts is not None:
+                if copies[packet.stream_index].type == "video" and packet.dts is not None:
                     uncovered += packet.is_discard and (packet.pts or 0) >= 0
                     # Phones write frames that are shown before they are decoded, which FFmpeg
                     # reads but will not write. A second is ample, and leaves showing times alone.

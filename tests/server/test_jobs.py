@@ -52,7 +52,8 @@ def test_a_job_from_upload_to_download(server, api, clip):
     assert result.headers["content-type"] == "video/mp4"
     with av.open(io.BytesIO(result.content)) as file:
         video = file.streams.video[0]
-        assert (video.codec.name, video.width, video.frames) == ("h264", 64, 90)
+        codec = video.codec_context
+        assert (codec.name, codec.width, video.frames) == ("h264", 64, 90)
         assert len(file.streams.audio) == 1
     assert int(api.head(job["result"]).headers["content-length"]) == len(result.content)
     part = api.get(job["result"], headers={"Range": "bytes=100-299"})

@@ -120,8 +120,8 @@ def _write_clip(
         audio = file.add_stream(audio_codec, _AUDIO_RATE, layout="mono")
         assert isinstance(video, av.VideoStream)
         assert isinstance(audio, av.AudioStream)
-        video.width, video.height, video.pix_fmt = width, height, _CLIP_FORMAT
         codec = video.codec_context
+        codec.width, codec.height, codec.pix_fmt = width, height, _CLIP_FORMAT
         codec.color_primaries, codec.color_trc, codec.colorspace, codec.color_range = 9, 16, 9, 1
         if container in ("mp4", "mov"):
             codec.codec_tag = "hvc1"  # the only tag that Apple's players take

@@ -8,6 +8,7 @@ import re
 import struct
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal
 
 import imagecodecs
 import numpy as np
@@ -105,7 +106,7 @@ def _entries(profile: bytes) -> dict[bytes, memoryview]:
     return {name: memoryview(profile)[start : start + size] for name, start, size in table}
 
 
-def _transform(profile: bytes, samples: Samples, target: str) -> Samples:
+def _transform(profile: bytes, samples: Samples, target: Literal["srgb", "xyz"]) -> Samples:
     space = _SPACES[profile[16:20]]
     if space == "rgb" and samples.ndim == 2:
         samples = np.repeat(samples[..., None], 3, axis=2)

@@ -229,7 +229,8 @@ class Clip:
     def _describe(self, first: av.VideoFrame) -> None:
         self._declared_aspect = self.stream.sample_aspect_ratio
         self.stored_format = first.format.name
-        found = [name for kind, name in _HDR_METADATA.items() if kind in first.side_data]
+        side_data = first.side_data
+        found = [name for kind, name in _HDR_METADATA.items() if side_data.get(kind) is not None]
         if self.input.dolby:
             found = [*(name for name in found if name != "Dolby Vision"), str(self.input.dolby)]
         self.hdr_metadata = list(dict.fromkeys(found))
@@ -238,7 +239,7 @@ class Clip:
             self.notes.append("the video is interlaced; its fields are kept together in each frame")
         if any(component.is_alpha for component in first.format.components):
             self.notes.append("the video's alpha channel was dropped")
-        if "A53_CC" in first.side_data:
+        if side_data.get("A53_CC") is not None:
             self.notes.append("closed captions inside the video track were dropped")
 
     def _note_damage(self) -> None:

@@ -217,6 +217,7 @@ class Encoding:
         # Matroska's clock is so coarse that short packets, such as TrueHD's, may share a time.
         may_coincide = self._output.container in {"mkv", "webm"}
         for packet in packets:
+            assert packet.stream is not None
             time_base = as_fraction(packet.time_base)
             time = (packet.pts or 0) * time_base
             if time < self._origin and self._live and self._output.container == "fmp4":
@@ -253,6 +254,7 @@ class Encoding:
 
     def _check_step(self, packet: "av.Packet[Any]") -> None:
         """MP4 counts from one sample to the next in 31 bits, and past that its muxer may abort."""
+        assert packet.stream is not None
         time_base, dts = as_fraction(packet.time_base), packet.dts or 0
         before = self._sent_times.get(packet.stream_index, dts * time_base)
         self._sent_times[packet.stream_index] = dts * time_base

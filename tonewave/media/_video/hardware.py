@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, partial
-from typing import cast
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -51,7 +51,7 @@ def _try_decoding() -> None:
         raise RuntimeError("the trial frame was not decoded on the GPU")
 
 
-def _try_encoding(name: str) -> list["av.Packet[av.VideoStream]"]:
+def _try_encoding(name: str) -> list["av.Packet[Any]"]:
     encoder = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
     encoder.width = encoder.height = _TRIAL_SIZE
     encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, 30)

@@ -120,7 +120,7 @@ class Tagger:
             return self._implied_transfer
         if layout.depth == 8 and primaries in ("bt709", "bt601-625", "bt601-525"):
             return "bt709"
-        if layout.depth > 8 and any(sign in frame.side_data for sign in _SIGNS_OF_PQ):
+        if layout.depth > 8 and any(frame.side_data.get(sign) is not None for sign in _SIGNS_OF_PQ):
             self._notes.append(
                 "the transfer function is not tagged, but HDR10 metadata implies PQ; "
                 "--transfer overrides this"

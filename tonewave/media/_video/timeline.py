@@ -35,7 +35,7 @@ class Timeline:
         self._tracks: dict[int, tuple[int, int, int]] = {}  # shift, last time, last step
 
     def mend(self, packet: "Packet[Any]") -> None:
-        if packet.dts is None:
+        if packet.dts is None or packet.stream is None:
             return
         shift = self._latest_shift
         step = packet.duration or 0

@@ -164,7 +164,8 @@ class _Copy(Track):
         self._is_described_once = self.codec == "aac" and kind == "mkv"
         self._unwrap = None
         # MPEG-TS repeats AAC's configuration in each packet; the others want it once, up front.
-        if self.codec == "aac" and not stream.codec_context.extradata and kind != "mpegts":
+        configuration = stream.codec_context and stream.codec_context.extradata
+        if self.codec == "aac" and not configuration and kind != "mpegts":
             self._unwrap = av.BitStreamFilterContext("aac_adtstoasc", stream)
             self.is_described = False
 
@@ -179,6 +180,7 @@ class _Copy(Track):
         for copy in self._unwrap.filter(packet) if self._unwrap else [packet]:
             if copy.has_sidedata("new_extradata"):
                 if not self.is_described:
+                    assert self._stream.codec_context is not None
                     self._stream.codec_context.extradata = bytes(copy.get_sidedata("new_extradata"))
                     self.is_described = True
                 if self._is_described_once:  # Told again, the muxer garbles its list of tracks.
