@@ -5,7 +5,8 @@ import inspect
 import queue
 import threading
 from collections.abc import AsyncGenerator, Callable, Coroutine, Iterable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -64,20 +65,30 @@ class LoopThread:
         if self.closed:
             coroutine.close()
             raise RuntimeError("the client is closed")
-        ended = threading.Event()
+        tasks: list[asyncio.Task[T]] = []
+        ended: queue.SimpleQueue[object] = queue.SimpleQueue()  # has no lock for Ctrl-C to strand
 
-        async def watched() -> T:
-            try:
-                return await coroutine
-            finally:
-                ended.set()
+        def begin() -> None:
+            tasks.append(self._loop.create_task(coroutine))
+            tasks[0].add_done_callback(ended.put)
 
-        future = asyncio.run_coroutine_threadsafe(watched(), self._loop)
+        def abandon() -> None:
+            if not tasks:
+                begin()
+            tasks[0].cancel()
+            asyncio.gather(*tasks, return_exceptions=True).add_done_callback(ended.put)
+
         try:
-            return future.result()
-        finally:
-            if future.cancel():  # Ctrl-C: let the coroutine remove its files and cancel its job.
-                ended.wait(10)
+            self._loop.call_soon_threadsafe(begin)
+            ended.get()
+        except BaseException:  # Ctrl-C: let the coroutine remove its files and cancel its job.
+            self._loop.call_soon_threadsafe(abandon)
+            with suppress(queue.Empty):
+                ended.get(timeout=10)
+            raise
+        if tasks[0].cancelled():
+            raise CancelledError
+        return tasks[0].result()
 
     def close(self, last: Coroutine[Any, Any, None]) -> None:
         """Cancel what is running, run `last`, and stop."""
