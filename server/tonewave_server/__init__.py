@@ -1,7 +1,8 @@
 """The Tonewave service. The names in `__all__` are the public interface."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from tonewave._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from tonewave_server._app import create_app
@@ -14,8 +15,4 @@ __all__ = ["Settings", "create_app", "serve"]
 _MODULE_OF = {"Settings": "_settings", "create_app": "_app", "serve": "_serve"}
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module 'tonewave_server' has no attribute {name!r}")
-        return getattr(import_module(f"tonewave_server.{_MODULE_OF[name]}"), name)
+    __getattr__ = lazy_exports(__name__, _MODULE_OF)

@@ -11,16 +11,11 @@ from pydantic import ByteSize, Field, PositiveInt, SecretStr, ValidationError, f
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from tonewave import OptionError
+from tonewave.backends._cpu import usable_cores
 
 Seconds = Annotated[float, Field(gt=0, le=10**8)]
 Bytes = Annotated[ByteSize, Field(gt=0)]
 _PORT = 8000
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _half_of_memory() -> ByteSize:
@@ -73,7 +68,7 @@ class Settings(BaseSettings):
     max_jobs: PositiveInt = 100
     max_uploads: PositiveInt = 64
     min_body_rate: Bytes = ByteSize(8 * 2**10)
-    image_workers: PositiveInt = Field(default_factory=lambda: min(_usable_cores(), 8))
+    image_workers: PositiveInt = Field(default_factory=lambda: min(usable_cores(), 8))
     job_workers: PositiveInt = 1
 
     idle_seconds: Seconds = 60

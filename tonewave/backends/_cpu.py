@@ -27,6 +27,11 @@ _PIXELS_PER_TASK = 32_768  # about a tenth of a millisecond: cores share work fi
 _CELLS_PER_TASK = 4_096
 
 
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
 @cache
 def thread_count() -> int:
     """TONEWAVE_THREADS, or else the cores that this process, or its container, may use."""
@@ -34,8 +39,7 @@ def thread_count() -> int:
         if not setting.isdecimal() or not 1 <= int(setting) <= 1024:
             raise OptionError(f"TONEWAVE_THREADS should be from 1 to 1024, not {setting!r}")
         return int(setting)
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    cores = usable_cores()
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         return min(cores, math.ceil(int(quota) / int(period)))
