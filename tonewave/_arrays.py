@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tonewave._errors import InputError
 
 Array: TypeAlias = Any  # numpy.ndarray or cupy.ndarray
+Values: TypeAlias = NDArray[np.float64]
 
 
 def is_on_gpu(array: object) -> bool:

@@ -11,9 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
+from tonewave._arrays import Values
 
-BIN_SHIFT = 15
 BIN_COUNT = 1 << 16
 BIN_LEVELS: Values = np.add.outer(
     np.arange(-127.0, 129), np.log2(1 + (np.arange(256) + 0.5) / 256)

@@ -3,12 +3,11 @@
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tonewave import _native
+from tonewave._arrays import Values
 from tonewave._errors import InputError, OptionError
-
-Values = NDArray[np.float64]
 
 
 def optimal_levels(values: ArrayLike, weights: ArrayLike | None, k: int) -> Values:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tonewave._histogram import Histogram, Values
+from tonewave._arrays import Values
+from tonewave._histogram import Histogram
 from tonewave.operators._operator import Blend, Operator
 
 

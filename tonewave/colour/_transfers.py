@@ -1,9 +1,9 @@
 """Transfer functions in float64, for building curves. Pixels use gpu_kernels/common/transfer.h."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Values = NDArray[np.float64]
+from tonewave._arrays import Values
 
 # SMPTE ST 2084
 PQ_PEAK_NITS = 10_000.0

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tonewave._arrays import Values
 from tonewave._histogram import Histogram
 from tonewave._options import Options
 from tonewave.backends._arguments import Intensity, Tone
@@ -20,7 +21,6 @@ from tonewave.operators._operator import (
     Blend,
     Estimate,
     LightCurve,
-    Values,
     ready,
 )
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 
+from tonewave._arrays import Values
 from tonewave._histogram import Histogram
 from tonewave._options import Options
 from tonewave.backends._arguments import Intensity, Tone, ToneMode
 from tonewave.backends._picture import Picture
 from tonewave.backends._source import Metering, vote_floor
 from tonewave.colour import Colour
-from tonewave.operators._operator import FEW_VOTES, Blend, Estimate, Operator, Values
+from tonewave.operators._operator import FEW_VOTES, Blend, Estimate, Operator
 from tonewave.operators._ranks import black_below, even_steps, rank_curve
 
 

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tonewave._arrays import Values
 from tonewave._histogram import Histogram
 from tonewave.backends._arguments import Intensity
 from tonewave.backends._picture import Picture
 from tonewave.backends._source import Metering
-from tonewave.operators._operator import Estimate, LightCurve, Values, ready
+from tonewave.operators._operator import Estimate, LightCurve, ready
 
 
 class Drago(LightCurve):

@@ -9,11 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tonewave._arrays import Values
 from tonewave._histogram import Histogram
 from tonewave.backends._arguments import Tone, ToneMode
 from tonewave.backends._picture import Picture
 from tonewave.operators._bt2390 import Bt2390
-from tonewave.operators._operator import Blend, Estimate, Values, ready
+from tonewave.operators._operator import Blend, Estimate, ready
 
 _DIMMED_SHARE = 0.46  # the most of the range above white that dimming removes; 0 is all shoulder
 _LOWEST_KNEE = 0.1  # light below this, after dimming, is never bent

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._histogram import Histogram
 from tonewave._options import Options
@@ -18,7 +19,6 @@ from tonewave.backends._workspace import Workspace
 from tonewave.colour import Colour
 from tonewave.colour._transfers import srgb_from_light
 
-Values = NDArray[np.float64]
 Memory = Mapping[str, NDArray[np.float32]]
 
 MOST_VOTES = 3840 * 2160

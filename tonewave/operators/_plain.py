@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._histogram import Histogram
 from tonewave.backends._arguments import Tone, ToneMode
@@ -17,7 +18,6 @@ from tonewave.operators._operator import (
     Blend,
     Estimate,
     LightCurve,
-    Values,
     ready,
 )
 

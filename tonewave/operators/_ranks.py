@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._histogram import Histogram
-from tonewave.operators._operator import MID_CODE, Values
+from tonewave.operators._operator import MID_CODE
 
 _NATURAL_SLOPE = 40 / 255  # a stop, near mid grey, of a picture shown unchanged
 _DARK_SURFACE = 0.3  # the least code of a lowest level that fills the picture

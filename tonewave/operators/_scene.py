@@ -9,13 +9,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._histogram import Histogram
 from tonewave.backends._arguments import Intensity, Tone, ToneMode
 from tonewave.backends._picture import Picture
 from tonewave.backends._source import Metering
 from tonewave.colour._transfers import light_from_srgb, srgb_from_light
-from tonewave.operators._operator import FEW_VOTES, Blend, Estimate, Operator, Values
+from tonewave.operators._operator import FEW_VOTES, Blend, Estimate, Operator
 from tonewave.operators._ranks import even_steps, rank_curve
 
 _CLUSTERS = 64  # the curve is smooth, and more make no visible difference

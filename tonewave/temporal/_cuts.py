@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tonewave._histogram import FULL_COVERAGE, Histogram, Values
+from tonewave._arrays import Values
+from tonewave._histogram import FULL_COVERAGE, Histogram
 
 _SLOWEST_FADE = 0.006  # stops a frame: just over one bin
 _BARS = 0.35  # bars come and go within a shot; a larger change in coverage counts towards a cut

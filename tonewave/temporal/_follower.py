@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tonewave._histogram import Values
+from tonewave._arrays import Values
 from tonewave.operators._operator import Blend, Estimate, Operator
 from tonewave.temporal._cuts import Outline
 

@@ -13,8 +13,9 @@ from typing import Literal
 import imagecodecs
 import numpy as np
 
+from tonewave._arrays import Values
 from tonewave.colour._primaries import PRIMARIES, Chromaticities, is_usable, to_xyz
-from tonewave.colour._transfers import Values, light_from_srgb, nits_from_pq, srgb_from_light
+from tonewave.colour._transfers import light_from_srgb, nits_from_pq, srgb_from_light
 from tonewave.media._stills.cicp import tags_from_cicp
 from tonewave.media._stills.picture import Samples, Tags, strips
 
