@@ -121,6 +121,12 @@ class CpuEngine(Engine):
         self._run("render", arguments, width, (height + 1) // 2, width * height // _PIXELS_PER_TASK)
         return lambda: output
 
+    def new_array(self, size: int) -> Array:
+        return np.empty(size, np.uint8)
+
+    def finish(self) -> None:
+        """Each kernel has ended by the time that its call returns."""
+
     def close(self) -> None:
         self._buffers.clear()
 

@@ -92,5 +92,13 @@ class Engine(ABC):
         """
 
     @abstractmethod
+    def new_array(self, size: int) -> Array:
+        """Bytes for the kernels to write, which are the caller's own. CUDA's are on the GPU."""
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Wait for all the work asked for so far, except solves."""
+
+    @abstractmethod
     def close(self) -> None:
         """Give back all memory."""

@@ -112,6 +112,14 @@ class CudaEngine(Engine):
 
         return fetch
 
+    def new_array(self, size: int) -> Array:
+        with self._working() as tenancy:
+            return tenancy.gpu.device.new_array(size)
+
+    def finish(self) -> None:
+        with self._working() as tenancy:
+            tenancy.finish()
+
     def close(self) -> None:
         if self._tenancy:
             self._tenancy = None
