@@ -54,6 +54,54 @@ extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const M
     }
 }
 
+constexpr int PACK_THREADS = 256;
+
+// A histogram in the few bytes that go to the host. After this header come the low 16 bits of each
+// count, padded to a whole word. Then comes a word for each count that is larger: its high 16 bits,
+// and below them its place among the counts.
+struct PackedCounts {
+    unsigned first_bin, bins, large;
+};
+
+struct PackArguments {
+    const unsigned* counts;
+    PackedCounts* packed;
+};
+
+// One block.
+extern "C" __global__ void __launch_bounds__(PACK_THREADS) pack_counts(const PackArguments a) {
+    __shared__ int warp_first[PACK_THREADS / WARP], warp_end[PACK_THREADS / WARP];
+    int first = BIN_COUNT, end = 0;
+    for (int bin = threadIdx.x; bin < BIN_COUNT; bin += PACK_THREADS) {
+        if (a.counts[bin] != 0) first = min(first, bin), end = bin + 1;
+    }
+    for (int reach = WARP / 2; reach > 0; reach /= 2) {
+        first = min(first, __shfl_xor_sync(WHOLE_WARP, first, reach));
+        end = max(end, __shfl_xor_sync(WHOLE_WARP, end, reach));
+    }
+    if (threadIdx.x % WARP == 0) {
+        warp_first[threadIdx.x / WARP] = first;
+        warp_end[threadIdx.x / WARP] = end;
+    }
+    if (threadIdx.x == 0) a.packed->large = 0;
+    __syncthreads();
+
+    for (int warp = 0; warp < PACK_THREADS / WARP; ++warp) {
+        first = min(first, warp_first[warp]);
+        end = max(end, warp_end[warp]);
+    }
+    first = min(first, end);
+    const int bins = end - first;
+    if (threadIdx.x == 0) a.packed->first_bin = first, a.packed->bins = bins;
+    unsigned short* lows = reinterpret_cast<unsigned short*>(a.packed + 1);
+    unsigned* highs = reinterpret_cast<unsigned*>(a.packed + 1) + (bins + 1) / 2;
+    for (int place = threadIdx.x; place < bins; place += PACK_THREADS) {
+        const unsigned count = a.counts[first + place];
+        lows[place] = count & 0xffffu;
+        if (count > 0xffffu) highs[atomicAdd(&a.packed->large, 1u)] = (count & ~0xffffu) | place;
+    }
+}
+
 // A thread for each cell. It sums down columns and then across, in the CPU's order.
 extern "C" __global__ void __launch_bounds__(REDUCE_THREADS, 4) reduce(const ReduceArguments a) {
     const int column = blockIdx.y * blockDim.x + threadIdx.x;

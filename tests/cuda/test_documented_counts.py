@@ -10,6 +10,7 @@ from tests.cuda.harness import frame_of
 from tests.cuda.kmeans import histogram
 from tonewave import Session, describe_operators
 from tonewave.backends import _cuda, _picture
+from tonewave.backends._cuda.counts import HEADER_BYTES
 from tonewave.backends._cuda.engine import CudaEngine
 
 PAGE = (Path(__file__).parents[2] / "docs" / "gpu.md").read_text()
@@ -37,9 +38,11 @@ def test_launches_and_bytes_in_a_frame(machine, operator, kind, launches, histog
         [out] = session.push(frame)
     assert machine.counts["launches"] == int(launches)
     pixels, *knots = (size for source, _, size in machine.copies if source == "host")
-    assert pixels == len(frame.data) and sum(knots) <= 64 << 10
-    down = [size for _, to, size in machine.copies if to == "host"]
-    assert down == [256 << 10] * int(histograms) + [len(out.data)]
+    assert pixels == len(frame.data)
+    *counted, picture = (size for _, to, size in machine.copies if to == "host")
+    assert picture == len(out.data)
+    assert counted[::2] == [HEADER_BYTES] * int(histograms)
+    assert sum(knots) + sum(counted) <= 64 << 10
 
 
 @pytest.mark.parametrize("temporal", ["live", "keyframes"])

@@ -12,7 +12,7 @@ from tests.cuda.shim.machine import Machine
 from tests.support.tools import unavailable
 from tonewave import BackendError
 from tonewave.backends import _arguments
-from tonewave.backends._cuda import launches, wavefront
+from tonewave.backends._cuda import counts, launches, wavefront
 from tonewave.backends._cuda.compiler import SOURCES, compile_source, target_for
 
 FILES = sorted(path.name for path in (SOURCES / "cuda").glob("*.cu"))
@@ -51,7 +51,8 @@ def nvrtc(real_cupy):
 def test_no_spills_and_no_doubles_outside_the_solver(nvrtc, name, target):
     source = f'#include "cuda/{name}"'
     reporting = ("--ptxas-options=-v", "--ptxas-options=--warn-on-double-precision-use")
-    image, log = compile_source(nvrtc, source, target, *reporting)
+    # With a driver, NVRTC answers from a cache of its own, and then ptxas reports nothing.
+    image, log = compile_source(nvrtc, source, target, *reporting, "--no-cache")
     kernels = signatures(preprocess(source, [f"-I{SOURCES}"]))
     assert image.startswith(b"\x7fELF")
     assert set(re.findall(r"entry function '(\w+)'", log)) == set(kernels)
@@ -90,6 +91,8 @@ def test_python_and_the_kernels_agree_on_structs_and_constants(nvrtc):
     constants = {
         "WARP": launches.WARP,
         "MEASURE_THREADS": launches.MEASURE_THREADS,
+        "PACK_THREADS": launches.PACK_THREADS,
+        "sizeof(PackedCounts)": counts.HEADER_BYTES,
         "SOLVER_THREADS": wavefront.THREADS,
         "TILE_ENDS": wavefront.TILE_ENDS,
         "TILE_ROWS": wavefront.TILE_ROWS,

@@ -88,6 +88,13 @@ def test_votes_far_outside_the_shared_window():
     assert_backends_agree([Frame.from_array(np.exp2(stops))], operator="drago")
 
 
+def test_counts_too_large_for_16_bits():
+    levels = np.repeat(np.float32([0.01, 0.5, 0.7, 30]), [1, 128, 129, 2])
+    [found] = assert_backends_agree([Frame.from_array(np.tile(levels, (512, 1)))], operator="drago")
+    counts = found.report._votes.counts
+    assert counts[counts > 0].tolist() == [512, 1 << 16, 129 * 512, 1024]
+
+
 def test_any_strides():
     [rgb] = planes_of("rgbf32le")
     views = [rgb[::-1, ::2, ::-1], rgb.transpose(1, 0, 2), np.broadcast_to(rgb[:1], rgb.shape)]

@@ -16,6 +16,7 @@ from tonewave._histogram import BIN_COUNT
 from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments
 from tonewave.backends._cpu import solve_on_host
 from tonewave.backends._cuda import launches
+from tonewave.backends._cuda.counts import fetch_counts
 from tonewave.backends._cuda.gpu import Gpu
 from tonewave.backends._cuda.tenancy import Tenancy
 from tonewave.backends._engine import Engine, Plane, Resident
@@ -75,10 +76,7 @@ class CudaEngine(Engine):
             arguments.counts = address = tenancy.scratch("engine.counts", 4 * BIN_COUNT)
             tenancy.compute.clear(address, 4 * BIN_COUNT)
             launches.measure(tenancy.compute, arguments, tenancy.gpu.device.multiprocessors)
-            counts = tenancy.read(address, 4 * BIN_COUNT).view(np.uint32)
-        occupied = np.flatnonzero(counts != 0)
-        first, end = (int(occupied[0]), int(occupied[-1]) + 1) if occupied.size else (0, 0)
-        return first, counts[first:end].astype(np.int64)
+            return fetch_counts(tenancy, address)
 
     def reduce(self, arguments: ReduceArguments) -> None:
         with self._working() as tenancy:

@@ -3,7 +3,7 @@
 Rows of blocks go along a grid's x axis, which alone may exceed 65,535.
 """
 
-from ctypes import Structure, c_int
+from ctypes import Structure, c_int, c_void_p
 
 from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments
 from tonewave.backends._cuda.device import Kernel, Stream
@@ -11,7 +11,7 @@ from tonewave.backends._cuda.device import Kernel, Stream
 MEASURE_SOURCE = '#include "cuda/measure.cu"'
 RENDER_SOURCE = '#include "cuda/render.cu"'
 CELLS_SOURCE = '#include "cuda/cells.cu"'
-WARP, MEASURE_THREADS, BLOCK_ROWS = 32, 512, 4
+WARP, MEASURE_THREADS, PACK_THREADS, BLOCK_ROWS = 32, 512, 256, 4
 _PIXELS_PER_THREAD = 8  # at least, since each block clears and merges a histogram of its own
 
 
@@ -19,10 +19,18 @@ class Extent(Structure):
     _fields_ = (("columns", c_int), ("rows", c_int))
 
 
+class PackArguments(Structure):
+    _fields_ = (("counts", c_void_p), ("packed", c_void_p))
+
+
 def measure(stream: Stream, arguments: MeasureArguments, multiprocessors: int) -> None:
     pixels = arguments.source.width * _parts(arguments.source.height, arguments.row_step)
     blocks = min(_parts(pixels, MEASURE_THREADS * _PIXELS_PER_THREAD), 2 * multiprocessors)
     stream.launch(Kernel(MEASURE_SOURCE, "measure"), (blocks,), (MEASURE_THREADS,), arguments)
+
+
+def pack_counts(stream: Stream, arguments: PackArguments) -> None:
+    stream.launch(Kernel(MEASURE_SOURCE, "pack_counts"), (1,), (PACK_THREADS,), arguments)
 
 
 def reduce(stream: Stream, arguments: ReduceArguments) -> None:

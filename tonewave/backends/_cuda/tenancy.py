@@ -18,7 +18,7 @@ from tonewave.backends._cuda.wavefront import Wavefront
 from tonewave.backends._engine import Plane
 
 _PLANE_ALIGNMENT = 256
-_LEAST_STAGING = 64 << 10  # curves change in length, and should all use blocks of one size
+_LEAST_STAGING = 64 << 10  # curves and histograms vary in length, and should share one size
 
 
 class Tenancy:
@@ -64,7 +64,7 @@ class Tenancy:
         self.retire(staging)
 
     def read(self, address: int, size: int) -> NDArray[np.uint8]:
-        staging = self._take(self.gpu.pinned, size)
+        staging = self._take(self.gpu.pinned, max(size, _LEAST_STAGING))
         self.compute.copy(staging.ptr, address, size)
         self.finish()
         values = host_view(staging, size).copy()

@@ -85,10 +85,10 @@ class Wavefront:
         with self._device.current():
             plan = self._plan_for(points, levels)
             slot = self._slots.pop() if self._slots else self._oldest_slot()
-            slot.counts[:] = 0
-            slot.counts[first_bin : first_bin + counts.size] = counts
+            slot.counts[: counts.size] = counts
             histogram, centres = plan.buffers["histogram"].ptr, plan.buffers["centres"].ptr
-            self._stream.copy(histogram, slot.counts.ctypes.data, slot.counts.nbytes)
+            self._stream.clear(histogram, 4 * BIN_COUNT)
+            self._stream.copy(histogram + 4 * first_bin, slot.counts.ctypes.data, 4 * counts.size)
             self._stream.replay(plan.graph)
             self._stream.copy(slot.centres.ctypes.data, centres, slot.centres.nbytes)
             self._stream.record(slot.solved)
