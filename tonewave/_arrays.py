@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tonewave._errors import InputError
+from tonewave._errors import BackendError, InputError
 
 Array: TypeAlias = Any  # numpy.ndarray or cupy.ndarray
 Values: TypeAlias = NDArray[np.float64]
@@ -27,4 +27,7 @@ def as_array(data: Any) -> Array:
 
 
 def to_host(array: Array) -> NDArray[Any]:
-    return np.asarray(array.get() if is_on_gpu(array) else array)
+    try:
+        return np.asarray(array.get() if is_on_gpu(array) else array)
+    except RuntimeError as error:  # the base of CuPy's errors
+        raise BackendError(f"CUDA failed: {error}") from error

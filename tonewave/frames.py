@@ -42,6 +42,7 @@ class Frame:
     time: float | None = None
     report: "Report | None" = None
     _packed: Array | None = field(default=None)  # the planes' common buffer, if they have one
+    _sealed: bool = field(default=False)  # GPU planes of our own, which nothing will overwrite
 
     def __post_init__(self) -> None:
         if self.time is not None and not isinstance(self.time, Real):

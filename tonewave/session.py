@@ -15,6 +15,7 @@ from tonewave._formats import FORMATS, OUTPUT_FORMATS
 from tonewave._options import Options
 from tonewave._report import Report
 from tonewave.backends import open_engine
+from tonewave.backends._engine import Engine
 from tonewave.backends._picture import Picture
 from tonewave.backends._source import Reading
 from tonewave.backends._workspace import Workspace
@@ -268,6 +269,11 @@ def tonemap(
         return mapped
     alpha = alpha if is_on_gpu(mapped) else to_host(alpha)
     return np.concatenate([mapped, alpha[..., None]], axis=2)
+
+
+def engine_of(session: Session) -> Engine:
+    """For the parts of Tonewave that put frames where a session can best take them."""
+    return session._workspace.engine
 
 
 def resolve_options(options: Options | None, overrides: dict[str, Any]) -> Options:

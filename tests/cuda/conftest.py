@@ -15,6 +15,13 @@ def has_gpu():
         return False
 
 
+@pytest.fixture(scope="package", autouse=True)
+def _private_kernel_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def toolchain(tmp_path_factory):
     require(COMPILER)

@@ -16,7 +16,7 @@ OPERATORS = [operator.name for operator in tonewave.describe_operators()]
 
 
 def gpus_in_use():
-    return [len(gpu.sessions) for gpu in _cuda.working_gpus()]
+    return [len(gpu.users) for gpu in _cuda.working_gpus()]
 
 
 @pytest.mark.parametrize("temporal", ["live", "keyframes"])
@@ -103,8 +103,8 @@ def test_out_of_memory_is_an_error_that_passes(machine, room):
     frame = frame_of("rgbf32le", 160, 100)
     tonewave.select_backend("cuda")
     for gpu in _cuda.working_gpus():
-        gpu.memory._idle.clear()
-    machine.memory_limit = machine.allocated() - 2_100_000 + room  # less the self-test's solver
+        gpu.memory.idle.clear()
+    machine.memory_limit = machine.allocated() + room
     with pytest.raises(OutOfMemoryError):
         play([frame], backend="cuda", operator="democratic")
     assert gpus_in_use() == [0, 0]
@@ -119,11 +119,11 @@ def test_idle_memory_makes_way(machine):
 
 
 def test_outputs_beyond_the_pinned_allowance_are_copied(machine, monkeypatch):
-    monkeypatch.setattr(memory, "_LENT_BYTES", 5000)
+    monkeypatch.setattr(memory, "_HANDED_OVER_BYTES", 5000)
     kept = assert_backends_agree([frame_of("nv12", seed=seed) for seed in range(6)])
-    assert len(_cuda.working_gpus()[0].pinned._lent) == 2
+    assert len(_cuda.working_gpus()[0].pinned._handed_over) == 2
     del kept
-    assert not _cuda.working_gpus()[0].pinned._lent
+    assert not _cuda.working_gpus()[0].pinned._handed_over
 
 
 def test_the_host_solver_can_be_chosen(machine, monkeypatch):

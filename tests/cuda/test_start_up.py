@@ -58,6 +58,16 @@ def test_streams_that_do_not_wait_for_each_other(machine, monkeypatch, caplog):
     assert_falls_back(caplog, "codes from the CPU's")
 
 
+def test_a_driver_without_cupy_gets_a_hint(monkeypatch, caplog):
+    load_cupy = device.load_cupy
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with installed(None), monkeypatch.context() as patch:
+        patch.setattr(device, "load_cupy", load_cupy)
+        assert select_backend() == "cpu"
+    [warning] = (each for each in caplog.records if each.levelno == logging.WARNING)
+    assert "to use the GPU, install tonewave[cuda13]" in warning.getMessage()
+
+
 def test_a_missing_nvrtc(machine, caplog):
     machine.cuda.nvrtc = None
     assert_falls_back(caplog, "getSupportedArchs")

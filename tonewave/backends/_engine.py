@@ -38,6 +38,10 @@ class Engine(ABC):
 
     name: str
 
+    def input_buffers(self) -> Callable[[int], NDArray[np.uint8]]:
+        """A maker of the host memory that `put` takes quickest. Any thread may call the maker."""
+        return lambda size: np.empty(size, np.uint8)
+
     @abstractmethod
     def put(self, frame: Frame, *, hold: bool) -> Resident:
         """With `hold`, the caller may overwrite the frame's writable planes before `release`."""

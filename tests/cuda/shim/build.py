@@ -6,6 +6,7 @@ import functools
 import hashlib
 import os
 import re
+import secrets
 import subprocess
 from pathlib import Path
 
@@ -59,6 +60,7 @@ class Toolchain:
     def __init__(self, folder, sanitizer=None):
         self.folder, self.sanitizer = Path(folder), sanitizer
         self.structs = {}
+        self._version = (0, secrets.randbits(48))  # so that no other toolchain's images are reused
 
     def _library(self, text, flags, key):
         path = self.folder / f"{hashlib.sha256(f'{key}{flags}'.encode()).hexdigest()[:16]}.so"
@@ -78,7 +80,7 @@ class Toolchain:
         return runtime
 
     def getVersion(self):
-        return (0, 0)
+        return self._version
 
     def getSupportedArchs(self):
         return (75, 86, 89, 90)

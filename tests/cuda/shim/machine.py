@@ -206,9 +206,13 @@ class Machine:
         self.cuda = SimpleNamespace(
             Event=functools.partial(Event, self),
             Memory=lambda size: Memory(self, size),
+            MemoryPointer=lambda mem, offset: mem,
             Module=functools.partial(Module, self),
             PinnedMemory=lambda size, flags: Memory(self, size, pinned=True),
             Stream=functools.partial(Stream, self),
+            UnownedMemory=lambda ptr, size, owner, device_id: SimpleNamespace(
+                ptr=ptr, size=size, owner=owner, device=device_id
+            ),
             get_current_stream=self.get_current_stream,
             driver=SimpleNamespace(CUDADriverError=CUDARuntimeError),
             memory=SimpleNamespace(OutOfMemoryError=MemoryError),
@@ -274,8 +278,11 @@ class Machine:
 
     def empty(self, shape, dtype):
         memory = Memory(self, int(np.prod(shape)) * np.dtype(dtype).itemsize)
-        window = (ctypes.c_uint8 * memory.size).from_address(memory.ptr)
-        return DeviceArray(self, np.frombuffer(window, dtype).reshape(shape), memory)
+        return self.ndarray(shape, dtype, memory)
+
+    def ndarray(self, shape, dtype, memptr):
+        window = (ctypes.c_uint8 * memptr.size).from_address(memptr.ptr)
+        return DeviceArray(self, np.frombuffer(window, dtype).reshape(shape), memptr)
 
     def asarray(self, a):
         array = self.empty(a.shape, a.dtype)

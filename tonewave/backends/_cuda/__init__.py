@@ -2,6 +2,8 @@
 
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 SOLVERS = ("wavefront", "host")
 
 _log = logging.getLogger("tonewave")
+_is_vouched_for = False
 
 
 def self_test() -> None:
@@ -32,10 +35,29 @@ def working_gpus() -> list["Gpu"]:
     return [gpu for gpu in _tested_gpus() if not gpu.device.fault]
 
 
-def open_engine() -> Engine:
+def open_engine(gpu: "Gpu | None" = None) -> Engine:
     from tonewave.backends._cuda.engine import CudaEngine
 
-    return CudaEngine(working_gpus(), chosen_solver())
+    return CudaEngine([gpu] if gpu else working_gpus(), chosen_solver())
+
+
+@contextmanager
+def least_used_gpu() -> Iterator["Gpu"]:
+    """It counts as having one user more until the block ends."""
+    from tonewave.backends._cuda.gpu import join_least_used
+
+    place = object()
+    gpu = join_least_used(working_gpus(), place)
+    try:
+        yield gpu
+    finally:
+        gpu.users.discard(place)
+
+
+def skip_self_test() -> None:
+    """For a process whose GPU its parent has tested."""
+    global _is_vouched_for
+    _is_vouched_for = True
 
 
 def chosen_solver() -> str:
@@ -52,9 +74,10 @@ def _tested_gpus() -> list["Gpu"]:
     from tonewave.backends._cuda.gpu import Gpu
 
     working, faults = [], []
-    for gpu in map(Gpu, devices):
+    for gpu in (Gpu(each, one_of=len(devices)) for each in devices):
         try:
-            compare_with_cpu(gpu, solver)
+            if not _is_vouched_for:
+                compare_with_cpu(gpu, solver)
             working.append(gpu)
         except OptionError:
             raise

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from tonewave._arrays import Array
 from tonewave._errors import BackendError, OutOfMemoryError
-from tonewave.backends._cuda.compiler import compile_source, target_for
+from tonewave.backends._cuda.compiler import target_for
+from tonewave.backends._cuda.kernel_cache import image_of
 
 Memory: TypeAlias = Any  # cupy.cuda.Memory or PinnedMemory: has .ptr and .size; freed when dropped
 Event: TypeAlias = Any
@@ -48,9 +49,12 @@ def load_cupy() -> Any:
         import cupy
     except Exception as error:  # a broken install raises all sorts
         reason = " ".join(str(error).split())[:200]
-        raise BackendError(
-            f"CuPy cannot be imported ({reason}); install tonewave[cuda13] or tonewave[cuda12]"
-        ) from error
+        hint = (
+            f"there is an NVIDIA driver, but CuPy cannot be imported ({reason}); "
+            "to use the GPU, install tonewave[cuda13] or tonewave[cuda12]"
+        )
+        _log.warning("%s", hint)
+        raise BackendError(hint) from error
     return cupy
 
 
@@ -124,16 +128,27 @@ class Device:
         """Bytes from the caller's CuPy allocator, ordered on the caller's stream."""
         return self.cupy.empty(size, np.uint8)
 
+    def view(self, address: int, size: int, owner: object) -> Array:
+        """Bytes on this GPU that `owner` keeps alive, as an array that keeps the owner alive."""
+        memory = self.cupy.cuda.UnownedMemory(address, size, owner, self.ordinal)
+        return self.cupy.ndarray(size, np.uint8, self.cupy.cuda.MemoryPointer(memory, 0))
+
+    def load(self, source: str) -> None:
+        with self._compiling:
+            if source not in self._modules:
+                nvrtc, module = self.cupy.cuda.nvrtc, self.cupy.cuda.Module()
+                module.load(image_of(nvrtc, source, target_for(nvrtc, self.capability)))
+                self._modules[source] = module
+
+    @property
+    def loaded_sources(self) -> tuple[str, ...]:
+        return tuple(self._modules)
+
     def function(self, kernel: Kernel) -> Any:
-        """Compile on first use."""
+        """Loaded on first use."""
         if kernel not in self._functions:
-            with self._compiling:
-                if kernel.source not in self._modules:
-                    nvrtc, module = self.cupy.cuda.nvrtc, self.cupy.cuda.Module()
-                    target = target_for(nvrtc, self.capability)
-                    module.load(compile_source(nvrtc, kernel.source, target).image)
-                    self._modules[kernel.source] = module
-                self._functions[kernel] = self._modules[kernel.source].get_function(kernel.name)
+            self.load(kernel.source)
+            self._functions[kernel] = self._modules[kernel.source].get_function(kernel.name)
         return self._functions[kernel]
 
     @contextmanager

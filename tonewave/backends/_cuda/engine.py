@@ -1,29 +1,36 @@
 """The CUDA backend's engine."""
 
-import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from ctypes import Structure
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tonewave._arrays import Array, is_on_gpu
-from tonewave._errors import BackendError, InputError
+from tonewave._errors import InputError
 from tonewave._histogram import BIN_COUNT
 from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments
 from tonewave.backends._cpu import solve_on_host
 from tonewave.backends._cuda import launches
 from tonewave.backends._cuda.counts import fetch_counts
-from tonewave.backends._cuda.gpu import Gpu
+from tonewave.backends._cuda.gpu import Gpu, join_least_used
 from tonewave.backends._cuda.tenancy import Tenancy
 from tonewave.backends._engine import Engine, Plane, Resident
 from tonewave.frames import Frame
 
 _host_solvers = ThreadPoolExecutor(thread_name_prefix="tonewave-solver")  # starts none until used
-_choosing = threading.Lock()
+
+
+@dataclass(frozen=True)
+class _OnDevice:
+    """The owner of a frame that was on the GPU already."""
+
+    arrays: list[Array]
+    sealed: bool
 
 
 class CudaEngine(Engine):
@@ -35,6 +42,14 @@ class CudaEngine(Engine):
         self._gpus, self._solver = gpus, solver
         self._tenancy: Tenancy | None = None
 
+    @property
+    def gpu(self) -> Gpu:
+        """Settles now, if there has been no frame yet."""
+        return (self._tenancy or self._settle(None)).gpu
+
+    def input_buffers(self) -> Callable[[int], NDArray[np.uint8]]:
+        return self.gpu.pinned_buffer
+
     def put(self, frame: Frame, *, hold: bool) -> Resident:
         arrays = [*frame.planes] if frame.alpha is None else [*frame.planes, frame.alpha]
         home = arrays[0].device.id if is_on_gpu(arrays[0]) else None
@@ -43,15 +58,19 @@ class CudaEngine(Engine):
                 owner, planes = tenancy.upload_planes(arrays)
             else:
                 _check_reachable(arrays, tenancy.gpu.device.ordinal)
-                owner = [array.copy() for array in arrays] if hold else arrays
-                planes = [Plane(array.data.ptr, array.strides) for array in owner]
+                if hold and not frame._sealed:
+                    arrays = [array.copy() for array in arrays]
+                owner = _OnDevice(arrays, frame._sealed)
+                planes = [Plane(array.data.ptr, array.strides) for array in arrays]
                 tenancy.compute.follow(None)
         alpha = None if frame.alpha is None else planes.pop()
         return Resident(tuple(planes), alpha, owner)
 
     def release(self, resident: Resident) -> None:
-        if self._tenancy:
-            (self._tenancy.keep if _is_cupy(resident) else self._tenancy.retire)(resident.owner)
+        if self._tenancy and isinstance(resident.owner, _OnDevice):
+            self._tenancy.keep(resident.owner)
+        elif self._tenancy:
+            self._tenancy.retire(resident.owner)
 
     def buffer(self, name: str, floats: int) -> int:
         with self._working() as tenancy:
@@ -96,9 +115,10 @@ class CudaEngine(Engine):
             launches.render(tenancy.compute, arguments)
 
         with self._working() as tenancy:
-            if not _is_cupy(frame):
+            if not isinstance(frame.owner, _OnDevice):
                 return tenancy.produce(size, launch)
-            array = tenancy.gpu.device.new_array(size)
+            # A caller may drop an array with work still queued on it, which only CuPy allows for.
+            array = (tenancy if frame.owner.sealed else tenancy.gpu.device).new_array(size)
             tenancy.keep(array)
             tenancy.compute.follow(None)  # the caller's queued work may still use that memory
             launch(array.data.ptr)
@@ -112,10 +132,12 @@ class CudaEngine(Engine):
 
     def new_array(self, size: int) -> Array:
         with self._working() as tenancy:
-            return tenancy.gpu.device.new_array(size)
+            return tenancy.new_array(size)
 
     def finish(self) -> None:
+        """Also waits for this thread's CuPy stream, on which FFmpeg copies decoded frames."""
         with self._working() as tenancy:
+            tenancy.compute.follow(None)
             tenancy.finish()
 
     def close(self) -> None:
@@ -131,21 +153,24 @@ class CudaEngine(Engine):
 
     def _settle(self, home: int | None) -> Tenancy:
         choices = [gpu for gpu in self._gpus if home in {None, gpu.device.ordinal}]
-        if not choices and home is None:
-            raise BackendError("no GPU is left in use")
-        if not choices:
+        if not choices and home is not None:
             raise InputError(f"the frame is on GPU {home}, which has failed")
-        with _choosing:
-            gpu = min(choices, key=lambda each: len(each.sessions))
+        place = object()
+        gpu = join_least_used(choices, place)
+        try:
             with gpu.device.current():
                 self._tenancy = Tenancy(gpu)
-        self._leave = weakref.finalize(self, self._tenancy.close)  # also if never closed
+        except BaseException:
+            gpu.users.discard(place)
+            raise
+        self._leave = weakref.finalize(self, _leave, self._tenancy, place)  # also if never closed
         self._leave.atexit = False
         return self._tenancy
 
 
-def _is_cupy(resident: Resident) -> bool:
-    return isinstance(resident.owner, list)
+def _leave(tenancy: Tenancy, place: object) -> None:
+    tenancy.gpu.users.discard(place)
+    tenancy.close()
 
 
 def _check_reachable(arrays: Sequence[Array], ordinal: int) -> None:

@@ -1,9 +1,15 @@
-"""Blocks of device and pinned memory, kept for reuse: allocating or freeing stalls a whole GPU."""
+"""Blocks of device and pinned memory, kept for reuse: allocating or freeing stalls a whole GPU.
 
+Threads share these classes and finalisers call them, so they use only atomic steps and no lock.
+"""
+
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +17,11 @@ from numpy.typing import NDArray
 from tonewave._errors import OutOfMemoryError
 from tonewave.backends._cuda.device import Memory, host_view
 
-_IDLE_BLOCKS = 256
-_LENT_BYTES = 256 << 20  # the system cannot page pinned memory, so callers may not hoard it
+# A running video takes its blocks again within this time, so until then they are not idle.
+CIRCULATING_SECONDS = 1.0
+_IDLE_SECONDS = 30.0  # long enough to span the gaps between a user's requests
+_IDLE_ITEMS = 256
+_HANDED_OVER_BYTES = 256 << 20  # the system cannot page pinned memory, so callers may not hoard it
 
 
 def _size_class(size: int) -> int:
@@ -21,45 +30,98 @@ def _size_class(size: int) -> int:
     return max(-(-size // step), 1) * step
 
 
-class Pool:
-    """Shared by threads and called from finalisers, so it uses only atomic steps and no lock."""
+@dataclass(frozen=True, eq=False)
+class _Shelved:
+    item: Any
+    since: float
 
-    def __init__(self, allocate: Callable[[int], Memory], idle_bytes: int) -> None:
-        self._allocate, self._idle_bytes = allocate, idle_bytes
-        self._idle: deque[Memory] = deque(maxlen=_IDLE_BLOCKS)
+
+class Shelf:
+    """Things that are not in use, oldest first. Each has a `size`, and is freed when dropped."""
+
+    def __init__(self) -> None:
+        self._entries: deque[_Shelved] = deque(maxlen=_IDLE_ITEMS)
+
+    def put(self, item: Any) -> None:
+        self._entries.append(_Shelved(item, time.monotonic()))
+
+    def take(self, suits: Callable[[Any], bool]) -> Any | None:
+        for entry in reversed(self._entries.copy()):
+            if suits(entry.item) and self._remove(entry):
+                return entry.item
+        return None
+
+    def tidy(self, allowance: float) -> None:
+        """Free what has waited too long, and then the oldest of what is idle beyond `allowance`."""
+        now = time.monotonic()
+        for entry in reversed(self._entries.copy()):
+            age = now - entry.since
+            if age > CIRCULATING_SECONDS:
+                allowance -= entry.item.size
+                if allowance < 0 or age > _IDLE_SECONDS:
+                    self._remove(entry)
+
+    def clear(self) -> None:
+        self._entries.clear()
+
+    def _remove(self, entry: _Shelved) -> bool:
+        with suppress(ValueError):  # another thread took it
+            self._entries.remove(entry)
+            return True
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class Loan:
+    """Stands for a block, which goes back to its pool when this is dropped."""
+
+    ptr: int
+    size: int
+
+
+class Pool:
+    def __init__(self, allocate: Callable[[int], Memory]) -> None:
+        self.idle = Shelf()
+        self._allocate = allocate
         self._lent: set[Memory] = set()
+        self._handed_over: set[Memory] = set()
 
     def take(self, size: int) -> Memory:
         size = _size_class(size)
-        for block in reversed(self._idle.copy()):
-            if block.size == size:
-                with suppress(ValueError):  # another thread took it
-                    self._idle.remove(block)
-                    return block
+        block = self.idle.take(lambda item: hasattr(item, "ptr") and item.size == size)
+        if block is not None:
+            return block
         try:
             return self._allocate(size)
         except OutOfMemoryError:
-            self._idle.clear()
+            self.idle.clear()
             return self._allocate(size)
 
     def give(self, block: Memory) -> None:
         """Return a block that no queued work uses."""
-        self._idle.append(block)
-        with suppress(IndexError):
-            while sum(each.size for each in self._idle.copy()) > self._idle_bytes:
-                self._idle.popleft()
+        self._lent.discard(block)
+        self._handed_over.discard(block)
+        self.idle.put(block)
+
+    def lend(self, size: int) -> Loan:
+        """The borrower keeps the loan for as long as queued work uses the block."""
+        return self._loan_of(self.take(size))
+
+    def has_lent(self, start: int, end: int) -> bool:
+        """Whether these addresses lie in one block that is on loan."""
+        return any(each.ptr <= start and end <= each.ptr + each.size for each in self._lent.copy())
 
     def hand_over(self, block: Memory, size: int) -> NDArray[np.uint8]:
         """A pinned block's bytes, for the caller to keep. It returns when the array is dropped."""
-        array = host_view(block, size)
-        if block.size + sum(each.size for each in self._lent.copy()) > _LENT_BYTES:
-            array = array.copy()
+        if block.size + sum(each.size for each in self._handed_over.copy()) > _HANDED_OVER_BYTES:
+            array = host_view(block, size).copy()
             self.give(block)
-        else:
-            self._lent.add(block)
-            weakref.finalize(array, self._take_back, block).atexit = False
-        return array
+            return array
+        self._handed_over.add(block)
+        return host_view(self._loan_of(block), size)
 
-    def _take_back(self, block: Memory) -> None:
-        self._lent.discard(block)
-        self.give(block)
+    def _loan_of(self, block: Memory) -> Loan:
+        loan = Loan(block.ptr, block.size)
+        self._lent.add(block)
+        weakref.finalize(loan, self.give, block).atexit = False
+        return loan

@@ -35,7 +35,6 @@ class Tenancy:
         # These are given up once the kernels queued so far have run.
         self._retired: list[Memory] = []
         self._arrays: list[Array] = []
-        gpu.sessions.add(self)
 
     @cached_property
     def solver(self) -> Wavefront:
@@ -54,7 +53,7 @@ class Tenancy:
         self._retired.append(block)
 
     def keep(self, array: Array) -> None:
-        """Stop CuPy from reusing an array's memory while a queued kernel may touch it."""
+        """Stop an array's memory from being reused while queued work may touch it."""
         self._arrays.append(array)
 
     def write(self, address: int, values: NDArray[Any]) -> None:
@@ -71,25 +70,30 @@ class Tenancy:
         self._give(staging)
         return values
 
+    def new_array(self, size: int) -> Array:
+        """Bytes from the pool, for holders that keep them until their queued work has run."""
+        loan = self.gpu.memory.lend(size)
+        return self.gpu.device.view(loan.ptr, size, loan)
+
     def upload_planes(self, arrays: Sequence[NDArray[Any]]) -> tuple[Memory, list[Plane]]:
-        """Pack arrays of any strides and send them in one copy. The block is for `retire`."""
-        sizes = (-(-array.nbytes // _PLANE_ALIGNMENT) * _PLANE_ALIGNMENT for array in arrays[:-1])
-        offsets = list(accumulate(sizes, initial=0))
-        size = offsets[-1] + arrays[-1].nbytes
-        block, staging = self._take_both(size)
-        staged, planes = host_view(staging, size), []
-        for array, offset in zip(arrays, offsets, strict=True):
-            packed = np.ndarray(array.shape, array.dtype, staged, offset)
-            np.copyto(packed, array)
-            planes.append(Plane(block.ptr + offset, packed.strides))
-        self._up.copy(block.ptr, staging.ptr, size)
+        """Send arrays of any strides in one copy. The block is for `retire`."""
+        if not self._lie_pinned(arrays):
+            arrays = self._staged(arrays)
+        self.keep(arrays)
+        start, end = _span(arrays)
+        block = self._take(self.gpu.memory, end - start)
+        self._up.copy(block.ptr, start, end - start)
         self.compute.follow(self._up)
-        self.retire(staging)
-        return block, planes
+        return block, [Plane(block.ptr + each.ctypes.data - start, each.strides) for each in arrays]
 
     def produce(self, size: int, launch: Callable[[int], None]) -> Callable[[], NDArray[np.uint8]]:
         """Start downloading what `launch` writes at the address it is given. The result waits."""
-        block, staging = self._take_both(size)
+        block = self._take(self.gpu.memory, size)
+        try:
+            staging = self._take(self.gpu.pinned, size)
+        except BackendError:
+            self._give(block)
+            raise
         launch(block.ptr)
         self._down.follow(self.compute)
         self._down.copy(staging.ptr, block.ptr, size)
@@ -110,7 +114,6 @@ class Tenancy:
             self._give(self._retired.pop())
 
     def close(self) -> None:
-        self.gpu.sessions.discard(self)
         with suppress(BackendError), self.gpu.device.current():  # a failed GPU's blocks are dropped
             self.finish()
             self._down.finish()
@@ -120,19 +123,36 @@ class Tenancy:
                 self.gpu.give_solver(vars(self).pop("solver"))
         self._taken.clear()
         self._scratch.clear()
+        self._arrays.clear()
+
+    def _lie_pinned(self, arrays: Sequence[NDArray[Any]]) -> bool:
+        """Whether they follow one another with no gaps, in pinned memory."""
+        address = start = arrays[0].ctypes.data
+        for array in arrays:
+            if array.ctypes.data != address or not array.flags.c_contiguous:
+                return False
+            address += array.nbytes
+        return self.gpu.pinned.has_lent(start, address)
+
+    def _staged(self, arrays: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
+        """Copies, packed into pinned memory."""
+        sizes = (-(-array.nbytes // _PLANE_ALIGNMENT) * _PLANE_ALIGNMENT for array in arrays[:-1])
+        offsets = list(accumulate(sizes, initial=0))
+        size = offsets[-1] + arrays[-1].nbytes
+        staging, copies = host_view(self.gpu.pinned.lend(size), size), []
+        for array, offset in zip(arrays, offsets, strict=True):
+            copies.append(np.ndarray(array.shape, array.dtype, staging, offset))
+            np.copyto(copies[-1], array)
+        return copies
 
     def _take(self, pool: Pool, size: int) -> Memory:
         block = pool.take(size)
         self._taken[block] = pool
         return block
 
-    def _take_both(self, size: int) -> tuple[Memory, Memory]:
-        block = self._take(self.gpu.memory, size)
-        try:
-            return block, self._take(self.gpu.pinned, size)
-        except BackendError:
-            self._give(block)
-            raise
-
     def _give(self, block: Memory) -> None:
         self._taken.pop(block).give(block)
+
+
+def _span(arrays: Sequence[NDArray[Any]]) -> tuple[int, int]:
+    return arrays[0].ctypes.data, arrays[-1].ctypes.data + arrays[-1].nbytes

@@ -77,6 +77,11 @@ class Wavefront:
         self._slots: list[_Slot] = []
         self._pending: deque[_Solve] = deque()
 
+    @property
+    def size(self) -> int:
+        """Bytes of GPU memory."""
+        return sum(each.size for each in self._plan.buffers.values()) if self._plan else 0
+
     def solve(
         self, first_bin: int, counts: NDArray[np.int64], levels: int
     ) -> Callable[[], NDArray[np.float64]]:
