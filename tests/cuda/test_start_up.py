@@ -15,6 +15,7 @@ from tests.cuda.shim.machine import CUDARuntimeError, Machine
 from tonewave import BackendError, Session, _doctor, select_backend
 from tonewave.backends import _cuda
 from tonewave.backends._cuda import compiler, device
+from tonewave.backends._cuda.device import load_cupy
 from tonewave_server import Settings, create_app
 
 INVALID_VALUE, ILLEGAL_ADDRESS = 1, 700
@@ -59,7 +60,6 @@ def test_streams_that_do_not_wait_for_each_other(machine, monkeypatch, caplog):
 
 
 def test_a_driver_without_cupy_gets_a_hint(monkeypatch, caplog):
-    load_cupy = device.load_cupy
     monkeypatch.setitem(sys.modules, "cupy", None)
     with installed(None), monkeypatch.context() as patch:
         patch.setattr(device, "load_cupy", load_cupy)
