@@ -151,4 +151,49 @@ struct SlicArguments {
     float softness;    // slic_blend: sigma of the weights, in spacings
 };
 
+// Part of a plane. Channel c of pixel (x, y) is at data + y * row_stride + x * step +
+// c * channel_step, in bytes. Negative strides mirror it, and exchanged ones transpose it.
+struct Samples {
+    unsigned char* data;
+    long long row_stride, step, channel_step;
+    int width, height;
+};
+
+// The source is copied to a region of the target, and its last row and column fill any room to
+// spare. Samples outside the region become `border`.
+struct MovedPlane {
+    Samples source, target;
+    int channels;
+    int left, top, width, height;
+    int border;
+};
+
+// The rows of a launch are those of each target in turn. Unused planes have none.
+struct MoveArguments {
+    MovedPlane planes[3];
+    int sample_bytes;
+};
+
+// Rows of `results` floats: the first of each result's samples, the nearest of them, and then a
+// row of weights for each tap.
+struct Filter {
+    const float* table;
+    int results, taps;
+};
+
+struct ResampledPlane {
+    Samples source, target;
+    Filter across, down;
+    long long halfway_start;
+    int channels;
+};
+
+// Rows are counted as for a move.
+struct ResampleArguments {
+    ResampledPlane planes[3];
+    float* halfway;  // CUDA: the planes once they are filtered down
+    int sample_type;
+    int depth, padding;  // significant bits of an integer, and unused ones below them
+};
+
 }  // namespace tw

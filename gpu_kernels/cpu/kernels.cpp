@@ -3,8 +3,10 @@
 #include "kernels.h"
 
 #include "measure.h"
+#include "move.h"
 #include "read_strip.h"
 #include "reduce.h"
+#include "resample_band.h"
 #include "tone_strip.h"
 #include "write_strip.h"
 
@@ -54,5 +56,6 @@ using namespace tw;
 
 const tonewave::Kernel tonewave::TW_KERNEL_TABLE[] = {
     TW_ROW_KERNEL(measure, MeasureArguments) TW_ROW_KERNEL(reduce, ReduceArguments)
-        TW_ROW_KERNEL(render, RenderArguments) TW_CELL_KERNELS(TW_CELL_KERNEL){nullptr, 0, nullptr},
+        TW_ROW_KERNEL(render, RenderArguments) TW_ROW_KERNEL(move, MoveArguments) TW_ROW_KERNEL(
+            resample, ResampleArguments) TW_CELL_KERNELS(TW_CELL_KERNEL){nullptr, 0, nullptr},
 };

@@ -59,4 +59,23 @@ TW_INLINE void store_u8(void* to, Ints x) {
     _mm_storel_epi64(static_cast<__m128i*>(to), _mm_packus_epi16(to_words(x), to_words(x)));
 }
 
+// Exchanges the lanes of LANES vectors with their places.
+TW_INLINE void transpose(Floats* tile) {
+    Floats quads[LANES];
+    for (int at = 0; at < LANES; at += 4) {
+        const RawFloats low = _mm256_unpacklo_ps(tile[at].raw, tile[at + 1].raw);
+        const RawFloats high = _mm256_unpackhi_ps(tile[at].raw, tile[at + 1].raw);
+        const RawFloats next_low = _mm256_unpacklo_ps(tile[at + 2].raw, tile[at + 3].raw);
+        const RawFloats next_high = _mm256_unpackhi_ps(tile[at + 2].raw, tile[at + 3].raw);
+        quads[at] = _mm256_shuffle_ps(low, next_low, 0x44);
+        quads[at + 1] = _mm256_shuffle_ps(low, next_low, 0xee);
+        quads[at + 2] = _mm256_shuffle_ps(high, next_high, 0x44);
+        quads[at + 3] = _mm256_shuffle_ps(high, next_high, 0xee);
+    }
+    for (int at = 0; at < 4; ++at) {
+        tile[at] = _mm256_permute2f128_ps(quads[at].raw, quads[at + 4].raw, 0x20);
+        tile[at + 4] = _mm256_permute2f128_ps(quads[at].raw, quads[at + 4].raw, 0x31);
+    }
+}
+
 }  // namespace tw

@@ -64,4 +64,31 @@ TW_INLINE void store_u8(void* to, Ints x) {
     _mm_storeu_si128(static_cast<__m128i*>(to), _mm512_cvtepi32_epi8(wide(x)));
 }
 
+// Exchanges the lanes of LANES vectors with their places.
+TW_INLINE void transpose(Floats* tile) {
+    Floats quads[LANES];
+    for (int at = 0; at < LANES; at += 4) {
+        const RawFloats low = _mm512_unpacklo_ps(tile[at].raw, tile[at + 1].raw);
+        const RawFloats high = _mm512_unpackhi_ps(tile[at].raw, tile[at + 1].raw);
+        const RawFloats next_low = _mm512_unpacklo_ps(tile[at + 2].raw, tile[at + 3].raw);
+        const RawFloats next_high = _mm512_unpackhi_ps(tile[at + 2].raw, tile[at + 3].raw);
+        quads[at] = _mm512_shuffle_ps(low, next_low, 0x44);
+        quads[at + 1] = _mm512_shuffle_ps(low, next_low, 0xee);
+        quads[at + 2] = _mm512_shuffle_ps(high, next_high, 0x44);
+        quads[at + 3] = _mm512_shuffle_ps(high, next_high, 0xee);
+    }
+    for (int at = 0; at < 4; ++at) {
+        const RawFloats even = _mm512_shuffle_f32x4(quads[at].raw, quads[at + 4].raw, 0x88);
+        const RawFloats odd = _mm512_shuffle_f32x4(quads[at].raw, quads[at + 4].raw, 0xdd);
+        const RawFloats next_even =
+            _mm512_shuffle_f32x4(quads[at + 8].raw, quads[at + 12].raw, 0x88);
+        const RawFloats next_odd =
+            _mm512_shuffle_f32x4(quads[at + 8].raw, quads[at + 12].raw, 0xdd);
+        tile[at] = _mm512_shuffle_f32x4(even, next_even, 0x88);
+        tile[at + 4] = _mm512_shuffle_f32x4(odd, next_odd, 0x88);
+        tile[at + 8] = _mm512_shuffle_f32x4(even, next_even, 0xdd);
+        tile[at + 12] = _mm512_shuffle_f32x4(odd, next_odd, 0xdd);
+    }
+}
+
 }  // namespace tw

@@ -53,4 +53,10 @@ TW_INLINE Ints load_u8(const void* from) { return load_narrow<uint8_t>(from); }
 TW_INLINE void store_u16(void* to, Ints x) { store_narrow<uint16_t>(to, x); }
 TW_INLINE void store_u8(void* to, Ints x) { store_narrow<uint8_t>(to, x); }
 
+// Exchanges the lanes of LANES vectors with their places.
+TW_INLINE void transpose(Floats* tile) {
+    const RawFloats a = tile[0].raw, b = tile[1].raw, c = tile[2].raw, d = tile[3].raw;
+    for (int at = 0; at < LANES; ++at) tile[at] = RawFloats{a[at], b[at], c[at], d[at]};
+}
+
 }  // namespace tw

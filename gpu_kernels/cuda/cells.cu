@@ -1,7 +1,8 @@
-// The kernels that are wholly shared with the CPU, with a thread for each cell.
+// The kernels whose maths is all in common/, with a thread for each cell.
 #include "../common/scalar_lanes.h"
 
 #include "../common/cell_kernels.h"
+#include "../common/resample_cells.h"
 
 namespace tw {
 
@@ -20,5 +21,6 @@ struct Extent {
     }
 
 TW_CELL_KERNELS(TW_CELL_KERNEL)
+TW_RESAMPLING_KERNELS(TW_CELL_KERNEL)
 
 }  // namespace tw

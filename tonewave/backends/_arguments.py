@@ -167,3 +167,56 @@ class SlicArguments(Structure):
         ("adaptation", c_float),
         ("softness", c_float),
     )
+
+
+class Samples(Structure):
+    _fields_ = (
+        ("data", c_void_p),
+        ("row_stride", c_longlong),
+        ("step", c_longlong),
+        ("channel_step", c_longlong),
+        ("width", c_int),
+        ("height", c_int),
+    )
+
+
+class MovedPlane(Structure):
+    _fields_ = (
+        ("source", Samples),
+        ("target", Samples),
+        ("channels", c_int),
+        ("left", c_int),
+        ("top", c_int),
+        ("width", c_int),
+        ("height", c_int),
+        ("border", c_int),
+    )
+
+
+class MoveArguments(Structure):
+    _fields_ = (("planes", MovedPlane * 3), ("sample_bytes", c_int))
+
+
+class Filter(Structure):
+    _fields_ = (("table", c_void_p), ("results", c_int), ("taps", c_int))
+
+
+class ResampledPlane(Structure):
+    _fields_ = (
+        ("source", Samples),
+        ("target", Samples),
+        ("across", Filter),
+        ("down", Filter),
+        ("halfway_start", c_longlong),
+        ("channels", c_int),
+    )
+
+
+class ResampleArguments(Structure):
+    _fields_ = (
+        ("planes", ResampledPlane * 3),
+        ("halfway", c_void_p),
+        ("sample_type", c_int),
+        ("depth", c_int),
+        ("padding", c_int),
+    )

@@ -25,6 +25,7 @@ INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 
 _PIXELS_PER_TASK = 32_768  # about a tenth of a millisecond: cores share work finely and fairly
 _CELLS_PER_TASK = 4_096
+_SAMPLES_PER_TASK = {"move": 262_144, "resample": 131_072}  # these do far less for each cell
 
 
 def usable_cores() -> int:
@@ -89,7 +90,8 @@ class CpuEngine(Engine):
         return self._buffers[name][0][:floats].copy()
 
     def launch(self, kernel: str, arguments: Structure, columns: int, rows: int) -> None:
-        self._run(kernel, arguments, columns, rows, columns * rows // _CELLS_PER_TASK)
+        tasks = columns * rows // _SAMPLES_PER_TASK.get(kernel, _CELLS_PER_TASK)
+        self._run(kernel, arguments, columns, rows, tasks)
 
     def measure(self, arguments: MeasureArguments) -> tuple[int, NDArray[np.int64]]:
         width, bands = arguments.source.width, -(-arguments.source.height // arguments.row_step)
