@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from statistics import median
 from time import perf_counter
@@ -28,8 +29,11 @@ _STAGES = ("measure", "decide", "render")
 Rows = Iterator[tuple[str, str]]
 
 
-def report() -> tuple[str, bool]:
-    """The text, and whether all is well. Having no GPU is well; having a useless one is not."""
+def report(*, benchmark: bool = False, clip: str | None = None) -> tuple[str, bool]:
+    """The text, and whether all is well. Having no GPU is well; having a useless one is not.
+
+    `benchmark` adds the time that whole videos take: `clip`, or else a 4K sample.
+    """
     sections: dict[str, Callable[[], Rows]] = {
         "System": _system,
         "CPU backend": _cpu,
@@ -38,6 +42,10 @@ def report() -> tuple[str, bool]:
         "Median ms a frame, {}x{} 10-bit PQ".format(*_FRAME_SIZE): _stage_timings,
         f"Median ms a solve, {_SOLVER_BINS} bins into {_SOLVER_LEVELS} levels": _solver_timings,
     }
+    if benchmark:
+        from tonewave.media._video.benchmark import time_videos
+
+        sections["Whole videos, to H.264"] = partial(time_videos, clip)
     lines, healthy = [], True
     for title, section in sections.items():
         lines += ["", title]
@@ -90,12 +98,28 @@ def _gpus() -> Rows:
 
 def _codecs() -> Rows:
     from tonewave.media._video.encoders import software_encoders
-    from tonewave.media._video.hardware import hardware_codecs
+    from tonewave.media._video.output import NVDEC
+    from tonewave.media._video.trials import try_codecs
 
     for codec, encoder in software_encoders().items():
         yield codec, encoder or "not in this build of PyAV"
-    for name, failure in hardware_codecs().items():
-        yield name, f"not in use: {failure}" if failure else "works"
+    if select_backend() != "cuda":
+        yield "NVDEC and NVENC", "not in use: they need the CUDA backend"
+        return
+    mendable = []
+    for gpu in _cuda.working_gpus():
+        for name, failure in try_codecs(gpu).items():
+            yield (
+                f"GPU {gpu.device.ordinal} {name}",
+                f"not in use: {failure}" if failure else "works",
+            )
+            # Every card has NVDEC. Many lack an encoder, but a wrong driver can be put right.
+            if failure and (name == NVDEC or "driver" in failure.lower()):
+                mendable.append(name)
+    if mendable:
+        raise BackendError(
+            f"the NVIDIA driver does not provide {', '.join(dict.fromkeys(mendable))}"
+        )
 
 
 def _stage_timings() -> Rows:

@@ -60,6 +60,8 @@ def _all_formats() -> dict[str, PixelFormat]:
             if depth > 8:
                 semi_planar = PixelFormat("semi-planar", dtype, depth, 16 - depth, *shifts)
                 formats[f"p{name[-1]}{suffix}"] = semi_planar
+    for depth in (10, 12):  # NVDEC's 4:4:4
+        formats[f"yuv444p{depth}msble"] = PixelFormat("yuv", "<u2", depth, 16 - depth)
     return formats
 
 

@@ -42,7 +42,7 @@ class Recipe:
         return (self.video_output() if is_video else self.still_output()).extension
 
     def convert(self, source: File, destination: File, advance: Advance) -> Notes:
-        return media.map_file(
+        result = media.map_file(
             source,
             destination,
             self.options,
@@ -50,7 +50,15 @@ class Recipe:
             fps=self.fps,
             progress=lambda progress: advance(progress.frames, progress.total),
             **self.tags,
-        ).notes
+        )
+        return result.notes + route_note(result.route)
+
+
+def route_note(route: Any) -> Notes:
+    """What did the work, for anything with a Route's fields. Without a GPU there is no choice."""
+    if route is None or route.backend != "cuda":
+        return ()
+    return (str(media.Route(decoder=route.decoder, backend=route.backend, encoder=route.encoder)),)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from tonewave.media._video.paths import refuse_overwriting, sequence_files
 from tonewave.media._video.sink import write_all
 from tonewave.media._video.source import Source
 from tonewave_cli._folder import BatchError
-from tonewave_cli._recipe import File, Notes, Recipe, as_named_file, opened_for_writing
+from tonewave_cli._recipe import File, Notes, Recipe, as_named_file, opened_for_writing, route_note
 from tonewave_cli._terminal import Advance
 
 
@@ -65,14 +65,15 @@ def convert_remotely(
             recognise(clip)  # What is not media is refused as such, and with no upload.
         video = recipe.video_output(destination).model_dump(exclude_none=True)
         with opened_for_writing(destination) as file:
-            return client.map_video(
+            job = client.map_video(
                 Path(name),
                 _WholeWrites(file),  # type: ignore[arg-type]
                 progress=lambda job: advance(job.frames, job.total_frames),
                 **options,
                 **video,
                 **recipe.tags,
-            ).notes
+            )
+        return job.notes + route_note(job)
 
 
 def _query(options: dict[str, Any]) -> dict[str, Any]:
@@ -96,7 +97,7 @@ def _sequence(
     """A job is one file, so a sequence is decoded and encoded here, and streamed in between."""
     output = recipe.video_output(destination)
     fit = output.model_dump(include={"max_width", "max_height"})
-    with media.VideoReader(pattern, fps=recipe.fps, **fit, **recipe.tags) as reader:
+    with media.VideoReader(pattern, fps=recipe.fps, backend="cpu", **fit, **recipe.tags) as reader:
         frames = iter(reader)
         first = next(frames)
         size = {"width": first.width, "height": first.height}
@@ -116,7 +117,10 @@ def _sequence(
             output={"format": "yuv420p"},
             options={"temporal": "keyframes"} | recipe.options.model_dump(exclude_unset=True),
         )
-        with stream, media.VideoWriter(destination, output=output, fps=reader.fps) as writer:
+        # "cuda" is asked of the server, and this machine may have no GPU.
+        here = "cpu" if recipe.options.backend == "cpu" else "auto"
+        writer = media.VideoWriter(destination, output=output, fps=reader.fps, backend=here)
+        with writer, stream:
             for data in stream:
                 writer.write(
                     Frame.from_buffer(
@@ -124,4 +128,4 @@ def _sequence(
                     )
                 )
                 advance(stream.status.frames, reader.total)
-        return tuple(reader.notes)
+        return reader.notes + writer.fallbacks

@@ -34,6 +34,9 @@ class Job:
     notes: tuple[str, ...]
     error: ServiceError | None
     expires: datetime | None
+    decoder: str | None = None
+    backend: str | None = None
+    encoder: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,14 @@ class StreamStatus:
     dropped: int = 0
     reconnections: int = 0
     notes: tuple[str, ...] = ()
+    decoder: str | None = None
+    backend: str | None = None
+    encoder: str | None = None
+
+
+def route_in(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Whichever of the decoder, backend and encoder it names."""
+    return {step: document[step] for step in ("decoder", "backend", "encoder") if step in document}
 
 
 def job_from(document: Mapping[str, Any]) -> Job:
@@ -71,6 +82,7 @@ def job_from(document: Mapping[str, Any]) -> Job:
         notes=tuple(document["notes"]),
         error=from_message(document["error"]) if document["error"] else None,
         expires=datetime.fromisoformat(document["expires"]) if document["expires"] else None,
+        **route_in(document),
     )
 
 

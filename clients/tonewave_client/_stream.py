@@ -17,7 +17,7 @@ from tonewave_client._errors import (
     from_response,
     not_understood,
 )
-from tonewave_client._models import StreamStatus
+from tonewave_client._models import StreamStatus, route_in
 from tonewave_client._outbox import Chunk, Outbox
 from tonewave_client._threads import notify
 
@@ -211,6 +211,7 @@ class AsyncStream:
             raise not_understood(url) from error
         if failed:
             raise from_message(message)
+        vars(self.status).update(route_in(message))
         return message
 
     def _keep(self, checkpoint: dict[str, Any]) -> None:

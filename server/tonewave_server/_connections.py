@@ -12,6 +12,7 @@ import struct
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
@@ -67,10 +68,15 @@ class DirectWebSocket(WebSocketsSansIOProtocol):
     binary_limit = 0
     _frames: "_FrameReader | None" = None
 
+    def new_buffer(self, size: int) -> NDArray[np.uint8]:
+        """Where the next binary message lands. The application may put its own in its place."""
+        return np.empty(size, np.uint8)
+
     async def run_asgi(self) -> None:
         extensions: dict[str, Any] = self.scope["extensions"]
         extensions[LIMIT_EXTENSION] = {
             "input": lambda size: setattr(self, "binary_limit", size),
+            "buffers": lambda maker: setattr(self, "new_buffer", maker),
             "backlog": lambda size: self.transport.set_write_buffer_limits(size, size),
         }
         await super().run_asgi()
@@ -212,7 +218,7 @@ class _FrameReader(asyncio.BufferedProtocol):
         if is_first:
             self._filled = 0
             size = self._remaining if is_final and self._remaining <= limit else limit
-            self._message = np.empty(size, np.uint8).data
+            self._message = self._owner.new_buffer(size).data
         self._unmasked = self._filled
         if self._message is not None and self._filled + self._remaining > len(self._message):
             self._message = None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from tonewave import Report, Session
+from tonewave.media import Route
 
 # The files in the folder of a request or a job.
 UPLOAD, RESULT, TIMELINE = "upload", "result", "timeline.json"
@@ -15,6 +16,11 @@ class Mapped:
 
     timings: dict[str, float]
     cut: bool
+
+
+@dataclass(frozen=True)
+class Begun:
+    """A job's frames are counted from here. It comes again if the GPU fails."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +47,9 @@ class VideoSize:
     height: int
 
 
-# Bytes and dictionaries are binary and text messages for the client.
-Event = bytes | memoryview | dict[str, Any] | Mapped | Checkpoint | VideoSize
+# Bytes and dictionaries are binary and text messages for the client. A Route comes before
+# the first frame that takes it.
+Event = bytes | memoryview | dict[str, Any] | Mapped | Checkpoint | VideoSize | Route
 
 
 def curve_of(report: Report) -> list[tuple[float, float]]:

@@ -14,6 +14,10 @@ class Metrics:
         self.requests = self._counter("requests", "HTTP requests answered", "route", "status")
         self.errors = self._counter("errors", "Refusals and failures", "code")
         self.dropped = self._counter("dropped_frames", "Late frames dropped")
+        self.video_frames = self._counter(
+            "video_frames", "Frames of jobs and streams", "decoder", "backend", "encoder"
+        )
+        self.fallbacks = self._counter("fallbacks", "GPU work that went to software", "source")
         self.request_seconds = self._histogram("request_seconds", "Time per request", "route")
         self._frames = self._counter("frames", "Frames mapped", "source")
         self._cuts = self._counter("cuts", "Scene cuts found")

@@ -12,6 +12,7 @@ import uvicorn
 from tonewave import OutputError
 from tonewave_server._app import create_app
 from tonewave_server._connections import DirectWebSocket, http_protocol
+from tonewave_server._gpus import route_fields
 from tonewave_server._logs import fields, logging_to_stderr
 from tonewave_server._service import Service
 from tonewave_server._settings import Settings
@@ -67,7 +68,7 @@ def _listen(settings: Settings) -> socket.socket:
 def _announce(listener: socket.socket, service: Service) -> None:
     host, port = listener.getsockname()[:2]
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    details = fields(backend=service.backend(), store=service.sessions.name)
+    details = fields(**route_fields(service.usual_route()), store=service.sessions.name)
     _log.info("listening on %s", url, extra=details)
     warn_if_exposed(host, service.settings)
 

@@ -11,8 +11,11 @@ from fastapi import Depends
 from starlette.requests import HTTPConnection
 
 from tonewave import OptionError, Options, select_backend
+from tonewave.backends import gpu_for
 from tonewave.backends._cpu import instruction_set, thread_count
+from tonewave.media import Route, VideoOutput
 from tonewave_server._disk import DataDirectory
+from tonewave_server._gpus import Gpus
 from tonewave_server._jobs.runner import JobRunner
 from tonewave_server._jobs.store import JobStore
 from tonewave_server._limits import Allowance
@@ -23,7 +26,8 @@ from tonewave_server._sessions.store import MemoryStore, SessionStore
 from tonewave_server._settings import Settings
 from tonewave_server._tasks import MappingThreads
 from tonewave_server._uploads import UploadStore
-from tonewave_server._workers.pool import Worker, Workers
+from tonewave_server._workers.pool import Workers
+from tonewave_server._workers.process import Worker
 
 _HOUSEKEEPING_SECONDS = 2
 _SECONDS_TO_SAY_GOODBYE = 6
@@ -36,7 +40,7 @@ class Service:
         # Wrong settings of the library would otherwise be blamed on every client.
         thread_count()
         instruction_set()
-        select_backend(settings.backend)
+        self.gpus = Gpus(self.backend(), lasting_workers=settings.image_workers)
         self.metrics = Metrics()
         self.streams = _places(settings.max_streams, "max_streams", "streams are already open")
         self.queue = _places(settings.max_queue, "max_queue", "requests are already waiting")
@@ -67,6 +71,11 @@ class Service:
         """Asked each time, since a GPU may fail. Raises BackendError if there is no fallback."""
         return select_backend(self.settings.backend)
 
+    def usual_route(self) -> Route:
+        """What would decode, map and encode a video with no options."""
+        with gpu_for(self.settings.backend) as gpu:
+            return self.gpus.expected(gpu, decodes=True, codec=VideoOutput().resolve().codec)
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
@@ -75,7 +84,7 @@ class Service:
             stack.callback(self.mapping.close)
             stack.push_async_callback(self.sessions.close)
             stack.push_async_callback(self.workers.close)
-            self.workers.warm()
+            await self.workers.warm(self.gpus.all)
             chores = [
                 asyncio.create_task(self.job_runner.run()),
                 asyncio.create_task(_repeat(self._sweep_disk)),
@@ -104,7 +113,7 @@ class Service:
         try:
             async with (
                 self._still_slots,
-                self.workers.for_stills() as worker,
+                self.workers.for_stills(self.backend()) as worker,
                 asyncio.timeout(seconds),
             ):
                 yield worker

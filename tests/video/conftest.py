@@ -13,8 +13,8 @@ def clip(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def software_codecs(monkeypatch):
-    """Most tests know which formats and settings to expect, so a GPU is kept out of them."""
-    monkeypatch.setattr("tonewave.media._video.hardware.trial_failure", lambda name: "switched off")
+    """These tests know which formats and settings to expect, so a GPU is kept out of them."""
+    monkeypatch.setattr("tonewave.backends._fault_at_start", lambda: "switched off")
 
 
 @pytest.fixture(autouse=True)

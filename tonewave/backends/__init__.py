@@ -2,12 +2,17 @@
 
 import logging
 import threading
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
+from typing import TYPE_CHECKING
 
 from tonewave._errors import BackendError, OptionError
 from tonewave.backends import _cuda
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._engine import Engine
+
+if TYPE_CHECKING:
+    from tonewave.backends._cuda.gpu import Gpu
 
 __all__ = ["select_backend"]
 
@@ -36,6 +41,11 @@ def open_engine(name: str) -> Engine:
     if select_backend(name) == "cpu":
         return CpuEngine()
     return _cuda.open_engine()
+
+
+def gpu_for(name: str) -> AbstractContextManager["Gpu | None"]:
+    """The GPU to put one more piece of work on, if that backend comes to CUDA."""
+    return _cuda.least_used_gpu() if select_backend(name) == "cuda" else nullcontext()
 
 
 @cache

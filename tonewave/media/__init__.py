@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from tonewave.media._stills.mapping import MappedStill, map_still
     from tonewave.media._stills.output import StillOutput
     from tonewave.media._stills.reading import Still, read_still
-    from tonewave.media._video.output import Progress, VideoOutput, VideoResult
+    from tonewave.media._video.output import Progress, Route, VideoOutput, VideoResult
     from tonewave.media._video.reader import VideoReader
     from tonewave.media._video.transcode import map_video
     from tonewave.media._video.writer import VideoWriter
@@ -19,6 +19,7 @@ __all__ = [
     "FileResult",
     "MappedStill",
     "Progress",
+    "Route",
     "Still",
     "StillOutput",
     "VideoOutput",
@@ -38,6 +39,7 @@ _MODULE_OF = {
     "FileResult": "_files",
     "MappedStill": "_stills.mapping",
     "Progress": "_video.output",
+    "Route": "_video.output",
     "Still": "_stills.reading",
     "StillOutput": "_stills.output",
     "VideoOutput": "_video.output",

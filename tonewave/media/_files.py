@@ -15,7 +15,7 @@ from tonewave.media._atomic import atomic_output
 from tonewave.media._sniff import HEAD_SIZE, sniff
 from tonewave.media._stills.output import StillOutput
 from tonewave.media._video.framing import recognise
-from tonewave.media._video.output import MAX_VIDEO_PIXELS, Progress, VideoOutput
+from tonewave.media._video.output import MAX_VIDEO_PIXELS, Progress, Route, VideoOutput
 from tonewave.media._video.paths import refuse_overwriting, sequence_files
 from tonewave.media._video.sink import Writable, write_all
 from tonewave.media._video.source import PathName, Readable, Source
@@ -38,6 +38,7 @@ class FileResult:
     method: str
     media_type: str
     notes: tuple[str, ...]
+    route: Route | None = None  # of a video
 
 
 def map_file(
@@ -80,7 +81,7 @@ def map_file(
                 max_pixels=max_pixels or MAX_VIDEO_PIXELS,
                 progress=progress,
             )
-            return _result(kind, video, frames=video.frames, method=video.method)
+            return _result(kind, video, frames=video.frames, method=video.method, route=video.route)
 
         from tonewave.media._stills.mapping import map_still
 
@@ -126,7 +127,7 @@ def probe(
             from tonewave.media._video.tags import Overrides
 
             overrides = Overrides(transfer, primaries, matrix, range)
-            settings = ReadSettings(overrides, max_pixels or MAX_VIDEO_PIXELS, use_gpu=False)
+            settings = ReadSettings(overrides, max_pixels or MAX_VIDEO_PIXELS)
             decoding = stack.enter_context(closing(Decoding(opened, settings)))
             frame, notes, facts = decoding.first.frame, decoding.clip.notes, describe(decoding)
     with Session(options, temporal="off") as session:
@@ -207,7 +208,9 @@ def _still_output(fields: Mapping[str, Any], destination: PathName | Writable) -
     return _pick(StillOutput, fields)
 
 
-def _result(kind: Kind, written: Any, *, frames: int, method: str) -> FileResult:
+def _result(
+    kind: Kind, written: Any, *, frames: int, method: str, route: Route | None = None
+) -> FileResult:
     return FileResult(
         kind=kind,
         width=written.width,
@@ -216,4 +219,5 @@ def _result(kind: Kind, written: Any, *, frames: int, method: str) -> FileResult
         method=method,
         media_type=written.media_type,
         notes=written.notes,
+        route=route,
     )

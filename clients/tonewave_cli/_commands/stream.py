@@ -9,7 +9,7 @@ from tonewave.media._video.paths import refuse_overwriting
 from tonewave.media._video.sink import write_all
 from tonewave.media._video.source import Source
 from tonewave_cli import _flags as flags
-from tonewave_cli._recipe import opened_for_writing
+from tonewave_cli._recipe import opened_for_writing, route_note
 from tonewave_cli._terminal import STANDARD, destination_of, progress_bar, say, source_of
 
 _ENCODING = ("codec", "crf", "preset", "max_width", "max_height", "quality")
@@ -50,7 +50,10 @@ def run(arguments: Namespace) -> None:
     from tonewave_cli._feeds import container_chunks, raw_frames
     from tonewave_cli._remote import connected
 
+    said: set[str] = set()  # A fallback comes as a notice, and again among the last notes.
+
     def note(text: str) -> None:
+        said.add(text)
         if not arguments.quiet:
             say(f"note: {text}")
 
@@ -85,8 +88,9 @@ def run(arguments: Namespace) -> None:
         for count, data in enumerate(stream, 1):
             write_all(file, data)
             advance(count, None)
-    for text in stream.status.notes:
-        note(text)
+    for text in stream.status.notes + route_note(stream.status):
+        if text not in said:
+            note(text)
     if stream.status.dropped:
         note(f"{stream.status.dropped} late frames were dropped")
 

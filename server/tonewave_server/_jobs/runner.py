@@ -6,12 +6,14 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, BinaryIO, NoReturn
 
-from tonewave.media import VideoOutput
-from tonewave_server._events import UPLOAD, Mapped
+from tonewave import BackendError, Options
+from tonewave.media import Route, VideoOutput
+from tonewave_server._events import UPLOAD, Begun, Mapped
 from tonewave_server._jobs.store import JobError, JobRecord
 from tonewave_server._limits import video_memory
 from tonewave_server._logs import fields, request_id
 from tonewave_server._problems import RefusalError, as_refusal
+from tonewave_server._route_watch import RouteWatch
 from tonewave_server._tasks import first_of
 from tonewave_server._workers import videos
 
@@ -100,19 +102,42 @@ class JobRunner:
             )
         await asyncio.to_thread(self._store.finish, record)
         code = record.error and record.error.code
-        _log.info("job ended", extra=fields(status=record.status, frames=record.frames, code=code))
+        summary = record.model_dump(include={"status", "frames", "decoder", "backend", "encoder"})
+        _log.info("job ended", extra=fields(**summary, code=code))
 
     async def _attempt(self, record: JobRecord) -> None:
-        service = self._service
+        """Whatever goes wrong with a GPU, the CPU has a try, unless the job insists on CUDA."""
         if record.attempts > _MOST_ATTEMPTS:
             raise RefusalError("decoder-crashed", f"{_MOST_ATTEMPTS} servers died during this job")
-        options = service.options(record.options)
+        options = self._service.options(record.options)
+        watch = RouteWatch(self._service.metrics, "job", Route(backend=options.backend))
+        try:
+            await self._map(record, options, watch)
+        except BackendError as error:
+            if options.backend == "cpu" or record.options.get("backend") == "cuda":
+                raise
+            watch.leave_gpu(error)
+            await self._map(record, options.replace(backend="cpu"), watch)
+
+    async def _map(self, record: JobRecord, options: Options, watch: RouteWatch) -> None:
+        service = self._service
         output = VideoOutput.parse(record.output).resolve()
         needed = video_memory(record.width, record.height)
 
-        async def count(frame: Mapped) -> None:
-            record.frames += 1
-            service.metrics.count_frame("job", frame.timings, frame.cut)
+        def note(route: Route) -> None:
+            watch.update(route)
+            record.decoder, record.backend = route.decoder, route.backend
+            record.encoder, record.notes = route.encoder, watch.route.fallbacks
+
+        async def follow(event: Begun | Route | Mapped) -> None:
+            match event:
+                case Begun():
+                    record.frames = 0
+                case Route():
+                    note(event)
+                case Mapped():
+                    record.frames += 1
+                    watch.count(event)
 
         async with service.disk.workspace() as workspace:
             while not service.memory.has_room(needed):
@@ -122,8 +147,8 @@ class JobRunner:
             source = self._store.folder(record.id) / UPLOAD
             destination = workspace / f"result{output.extension}"
             with service.memory.hold(needed):
-                async with service.workers.for_video(background=True) as worker:
-                    worker.on_event = count
+                async with service.workers.for_video(options.backend, background=True) as worker:
+                    worker.on_event = follow
                     limit = service.settings.max_video_pixels
                     work = worker.call(
                         videos.run_job, source, destination, options, output, record.tags, limit
@@ -131,7 +156,9 @@ class JobRunner:
                     result = await first_of(work, self._supervise(record))
             await asyncio.to_thread(self._store.keep_result, record.id, destination)
         record.frames = record.total_frames = result.frames
-        record.method, record.notes = result.method, result.notes
+        note(result.route)
+        record.method = result.method
+        record.notes = tuple(dict.fromkeys(result.notes + watch.route.fallbacks))
 
     async def _supervise(self, record: JobRecord) -> NoReturn:
         """Publishes progress, and ends a job that is cancelled, stuck or out of room."""

@@ -45,6 +45,9 @@ class JobRecord(BaseModel):
     frames: int = 0
     total_frames: int | None = None
     method: str | None = None
+    decoder: str | None = None
+    backend: str | None = None
+    encoder: str | None = None
     notes: tuple[str, ...] = ()
     error: JobError | None = None
     created: datetime = Field(default_factory=_now)

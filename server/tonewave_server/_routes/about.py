@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from tonewave import Options, describe_operators
 from tonewave_server._access import not_found
 from tonewave_server._bodies import Workspace
+from tonewave_server._gpus import route_fields
 from tonewave_server._responses import Download, binary_content
 from tonewave_server._service import TheService
 from tonewave_server._workers import stills
@@ -37,7 +38,9 @@ class Health(BaseModel):
 
 class Readiness(BaseModel):
     status: Literal["ready", "draining"]
+    decoder: str = Field(description="For a video: nvdec or software.")
     backend: str
+    encoder: str = Field(description="For H.264: h264_nvenc or libx264.")
     store: str
     store_available: bool
 
@@ -84,13 +87,13 @@ async def get_health(service: TheService) -> Health:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: {"model": Readiness, "description": "Draining"}})
 async def get_readiness(service: TheService, response: Response) -> Readiness:
-    """Whether new work is taken, and on which backend."""
+    """Whether new work is taken, and what would do it."""
     draining = service.drain_deadline is not None
     if draining:
         response.status_code = 503
     return Readiness(
         status="draining" if draining else "ready",
-        backend=service.backend(),
+        **route_fields(service.usual_route()),
         store=service.sessions.name,
         store_available=service.store_available,
     )

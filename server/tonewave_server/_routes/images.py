@@ -19,7 +19,7 @@ from tonewave_server._problems import as_refusal
 from tonewave_server._responses import Download, binary_content, notes_header
 from tonewave_server._service import Owner, Service, TheService
 from tonewave_server._workers import stills
-from tonewave_server._workers.pool import Worker
+from tonewave_server._workers.process import Worker
 from tonewave_server._workers.stills import Rendering, SessionFrame, Source
 
 router = APIRouter(tags=["stills"])

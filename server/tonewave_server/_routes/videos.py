@@ -34,6 +34,9 @@ class Job(BaseModel):
     frames: int
     total_frames: int | None
     method: str | None = Field(description="When done: what ran; for auto, what it chose.")
+    decoder: str | None = Field(description="From the first frame: nvdec or software.")
+    backend: str | None = Field(description="From the first frame: cuda or cpu.")
+    encoder: str | None = Field(description="From the first frame: FFmpeg's name for it.")
     notes: list[str]
     error: JobError | None
     result: str | None = Field(description="When done: the path of the file.")

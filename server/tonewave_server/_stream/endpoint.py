@@ -4,21 +4,28 @@ import asyncio
 import logging
 import time
 from contextlib import AsyncExitStack
+from dataclasses import replace
+from functools import partial
 from typing import Any, NoReturn
 
 from fastapi import APIRouter
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+from tonewave import BackendError
+from tonewave.media import Route
+from tonewave_server._gpus import route_fields
 from tonewave_server._limits import raw_stream_memory
 from tonewave_server._logs import fields
 from tonewave_server._problems import RefusalError, as_refusal, validated
+from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Owner, Service, TheService
 from tonewave_server._stream.keeper import Keeper
-from tonewave_server._stream.link import Link
+from tonewave_server._stream.link import Link, notice
 from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
 from tonewave_server._stream.pipelines import Pipeline, checkpoint_fields
 from tonewave_server._stream.start import Start
 from tonewave_server._tasks import first_of
+from tonewave_server._workers.process import Worker
 
 router = APIRouter()
 
@@ -62,21 +69,30 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
     keeper = await Keeper.find(service.sessions, link, start, owner)
     options = service.options(keeper.record.options)
     plan = start.plan(keeper.record, options, service.settings.max_video_pixels)
-    pipeline = Pipeline(service, link, keeper, plan, checkpoints=start.checkpoints)
+    watch = RouteWatch(service.metrics, "stream", Route(backend=options.backend))
 
     async with AsyncExitStack() as held:
         mapper = await service.mapping.run(Mapper, plan)
         try:
             held.enter_context(service.memory.hold(_frame_memory(plan, mapper.session.delay)))
-            ready = _ready(keeper, plan, mapper)
+            worker = None
+            if plan.uses_codecs:
+                may_leave_gpu = keeper.record.options.get("backend") != "cuda"
+                worker, plan = await _warm_worker(service, held, plan, watch, may_leave_gpu)
+            else:
+                link.receive_into(await service.mapping.run(mapper.input_buffers))
+            ready = _ready(keeper, plan, mapper) | route_fields(watch.route)
             if start.checkpoints:
                 ready |= checkpoint_fields(await service.mapping.run(mapper.checkpoint))
             await keeper.claim()
             held.push_async_callback(keeper.write_last)
             _allow_input(link, plan)
             await link.send(ready)
-            if plan.uses_codecs:
-                worker = await held.enter_async_context(service.workers.for_video(background=False))
+            _log.info("stream started", extra=fields(**route_fields(watch.route)))
+            for reason in watch.route.fallbacks:
+                await link.send(notice("fallback", reason) | route_fields(watch.route))
+            pipeline = Pipeline(service, link, keeper, plan, watch, checkpoints=start.checkpoints)
+            if worker:
                 work = pipeline.map_in_worker(worker)
             elif start.drop_late:
                 work = pipeline.map_newest_frames(mapper)
@@ -90,6 +106,24 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
     return pipeline.done_message()
 
 
+async def _warm_worker(
+    service: Service, held: AsyncExitStack, plan: Plan, watch: RouteWatch, may_leave_gpu: bool
+) -> tuple[Worker, Plan]:
+    """A worker that is ready for frames, and the plan as it can carry it out."""
+    take = partial(service.workers.for_video, background=False)
+    try:
+        worker = await held.enter_async_context(take(plan.options.backend))
+    except BackendError as error:
+        if not may_leave_gpu:
+            raise
+        watch.leave_gpu(error)
+        plan = replace(plan, options=plan.options.replace(backend="cpu"))
+        worker = await held.enter_async_context(take("cpu"))
+    decodes, codec = plan.input_format == CONTAINER, plan.video.codec if plan.video else None
+    watch.update(service.gpus.expected(worker.gpu, decodes=decodes, codec=codec))
+    return worker, plan
+
+
 def _ready(keeper: Keeper, plan: Plan, mapper: Mapper) -> dict[str, Any]:
     return {
         "type": "ready",
@@ -99,7 +133,6 @@ def _ready(keeper: Keeper, plan: Plan, mapper: Mapper) -> dict[str, Any]:
         "options": keeper.record.options,
         "fps": plan.fps,
         "output": plan.output_format,
-        "backend": mapper.session.backend,
     }
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -17,6 +18,10 @@ OVERSIZE = "tonewave.oversize"
 
 _SUBPROTOCOL = "tonewave"
 _SECONDS_FOR_LAST_WORDS = 2
+
+
+def notice(code: str, message: str) -> dict[str, Any]:
+    return {"type": "notice", "code": code, "message": message}
 
 
 class Link:
@@ -38,6 +43,11 @@ class Link:
         self._limit, self._past_limit = limit, otherwise
         if self._limits:
             self._limits["input"](limit)
+
+    def receive_into(self, new_buffer: Callable[[int], Any]) -> None:
+        """Have binary messages land in memory of the caller's making, where the server allows."""
+        if self._limits:
+            self._limits["buffers"](new_buffer)
 
     def allow_backlog(self, size: int) -> None:
         """Sending waits only while more than this many bytes have yet to leave."""
@@ -78,7 +88,7 @@ class Link:
     def notify(self, code: str, message: str) -> None:
         """Queue a notice, without waiting on a slow reader."""
         with suppress(asyncio.QueueFull):
-            self._notices.put_nowait({"type": "notice", "code": code, "message": message})
+            self._notices.put_nowait(notice(code, message))
 
     async def send_notices(self) -> NoReturn:
         while True:

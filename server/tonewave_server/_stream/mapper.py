@@ -2,12 +2,15 @@
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import imagecodecs
 
 from tonewave import Frame, Options, OutputError, Report, Session
+from tonewave._arrays import to_host
+from tonewave.session import engine_of
 from tonewave_server._events import Checkpoint, Event, Mapped, curve_of
 
 if TYPE_CHECKING:
@@ -71,6 +74,11 @@ class Mapper:
         # A cancelled task's thread runs on, and may still be in the session when it is closed.
         self._lock = threading.Lock()
 
+    def input_buffers(self) -> Callable[[int], Any]:
+        """On a GPU these are pinned, so that a frame is uploaded from where it arrives."""
+        with self._lock:
+            return engine_of(self.session).input_buffers()
+
     def push(self, frame: Frame) -> list[Event]:
         with self._lock:
             return self._answer(self.session.push(frame))
@@ -119,7 +127,8 @@ class Mapper:
         if self._plan.output_format == "jpeg":
             if max(frame.width, frame.height) > _LONGEST_JPEG_SIDE:
                 raise OutputError(f"a JPEG may be up to {_LONGEST_JPEG_SIDE:,} pixels on a side")
-            return memoryview(imagecodecs.jpeg8_encode(frame.to_array(), level=self._plan.quality))
+            rgb = to_host(frame.to_array())
+            return memoryview(imagecodecs.jpeg8_encode(rgb, level=self._plan.quality))
         return frame.data
 
 

@@ -7,15 +7,18 @@ from contextlib import ExitStack
 from typing import Any, NoReturn
 
 from tonewave import Frame
+from tonewave.media import Route
 from tonewave_server._events import Checkpoint, Event, Mapped, VideoSize
+from tonewave_server._gpus import route_fields
 from tonewave_server._limits import reply_backlog, video_memory
+from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Service
 from tonewave_server._stream.keeper import Keeper
-from tonewave_server._stream.link import Link
+from tonewave_server._stream.link import Link, notice
 from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
 from tonewave_server._tasks import first_of
 from tonewave_server._workers import videos
-from tonewave_server._workers.pool import Worker
+from tonewave_server._workers.process import Worker
 
 _FRAMES_THAT_MAY_WAIT = 2  # with drop_late; one more than needed absorbs network jitter
 
@@ -26,8 +29,16 @@ def checkpoint_fields(checkpoint: Checkpoint) -> dict[str, Any]:
 
 class Pipeline:
     def __init__(
-        self, service: Service, link: Link, keeper: Keeper, plan: Plan, *, checkpoints: bool
+        self,
+        service: Service,
+        link: Link,
+        keeper: Keeper,
+        plan: Plan,
+        watch: RouteWatch,
+        *,
+        checkpoints: bool,
     ) -> None:
+        self._watch = watch
         self._service, self._link, self._keeper, self._plan = service, link, keeper, plan
         self._checkpoints = checkpoints
         self._frames = self._dropped = 0
@@ -36,7 +47,9 @@ class Pipeline:
 
     def done_message(self) -> dict[str, Any]:
         counts = {"frames": self._frames, "dropped": self._dropped}
-        return {"type": "done", **counts, "notes": self._notes}
+        route = self._watch.route
+        notes = list(dict.fromkeys(self._notes + route.fallbacks))
+        return {"type": "done", **counts, **route_fields(route), "notes": notes}
 
     async def map_every_frame(self, mapper: Mapper) -> None:
         """The connection reads one frame ahead and no more, so a slow reader slows its sender."""
@@ -103,9 +116,12 @@ class Pipeline:
 
     async def _deliver(self, event: Event) -> None:
         match event:
-            case Mapped(timings, cut):
+            case Mapped():
                 self._frames += 1
-                self._service.metrics.count_frame("stream", timings, cut)
+                self._watch.count(event)
+            case Route():
+                for reason in self._watch.update(event):
+                    await self._link.send(notice("fallback", reason) | route_fields(event))
             case Checkpoint():
                 self._keeper.offer(event)
                 if self._checkpoints:

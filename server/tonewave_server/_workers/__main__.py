@@ -58,9 +58,10 @@ def main(descriptor: int, server: int) -> None:
 
     channel = Channel(socket.socket(fileno=descriptor))
     with suppress(EOFError, ConnectionError):
+        channel.send(_run(channel.receive(), channel))  # the warm-up
         call = channel.receive()
         if call.background:
-            # Before any thread starts: on Linux each thread has a priority of its own.
+            # Before our threads start: on Linux each thread has a priority of its own.
             os.nice(_BACKGROUND_NICENESS)
         while True:
             channel.send(_run(call, channel))

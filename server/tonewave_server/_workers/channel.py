@@ -65,6 +65,14 @@ class Channel:
         payload = self._read(length)
         return pickle.loads(payload) if pickled else payload
 
+    def receive_into(self, new_buffer: Callable[[int], Any]) -> memoryview:
+        """A message of bytes, in memory of the caller's making."""
+        _, length = _HEADER.unpack(self._read(_HEADER.size))
+        buffer = memoryview(new_buffer(length) if length else bytearray())
+        if self._reader.readinto(buffer) < length:
+            raise EOFError
+        return buffer
+
     def _read(self, length: int) -> bytes:
         data = self._reader.read(length)
         if len(data) < length:

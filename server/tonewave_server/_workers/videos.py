@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tonewave import Frame, Options, Session, UnsupportedError, media
-from tonewave_server._events import TIMELINE, Event, Mapped, VideoSize
+from tonewave.media import Route
+from tonewave.session import engine_of
+from tonewave_server._events import TIMELINE, Begun, Event, Mapped, VideoSize
 from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
 from tonewave_server._workers.channel import Channel
 
@@ -31,10 +33,14 @@ def run_job(
     max_pixels: int,
 ) -> "VideoResult":
     with destination.with_name(TIMELINE).open("w") as timeline:
-        separator = ""
+        announce = _RouteAnnouncer(channel)
 
         def record(progress: "Progress") -> None:
-            nonlocal separator
+            if progress.frames == 1:
+                timeline.seek(0)
+                timeline.truncate()
+                channel.send(Begun())
+            announce(progress.route)
             report = progress.report
             entry = {
                 "time": round(progress.time, 4),
@@ -42,11 +48,9 @@ def run_job(
                 "keyframe": bool(report.keyframe),
                 "cut": bool(report.cut),
             }
-            timeline.write(separator + json.dumps(entry))
-            separator = ","
+            timeline.write(('{"frames":[' if progress.frames == 1 else ",") + json.dumps(entry))
             channel.send(Mapped(dict(report.timings), report.cut))
 
-        timeline.write('{"frames":[')
         result = media.map_video(
             source,
             destination,
@@ -77,23 +81,36 @@ def _transcode(
     channel: Channel, plan: Plan, mapper: Mapper, output: "VideoOutput"
 ) -> tuple[str, ...]:
     pipe: Any = _Pipe(channel)
-    return media.map_video(
+    announce = _RouteAnnouncer(channel)
+
+    def answer(progress: "Progress") -> None:
+        announce(progress.route)
+        _send_all(channel, *mapper.account_for([progress.report]))
+
+    result = media.map_video(
         pipe,
         pipe,
         plan.options,
         output=output,
         max_pixels=plan.max_pixels,
-        progress=lambda progress: _send_all(channel, *mapper.account_for([progress.report])),
+        progress=answer,
         live=True,
         session=mapper.session,
         **plan.tags,
-    ).notes
+    )
+    announce(result.route)
+    return result.notes
 
 
 def _decode(channel: Channel, plan: Plan, mapper: Mapper) -> tuple[str, ...]:
+    from tonewave.media._video.reader import GpuVideoReader
+
     pipe: Any = _Pipe(channel)
-    with media.VideoReader(pipe, max_pixels=plan.max_pixels, live=True, **plan.tags) as reader:
+    announce, backend = _RouteAnnouncer(channel), mapper.session.backend
+    settings = {"max_pixels": plan.max_pixels, "backend": backend, **plan.tags}
+    with GpuVideoReader(pipe, live=True, **settings) as reader:
         for frame in reader:
+            announce(Route(decoder=reader.decoder, backend=backend, fallbacks=reader.fallbacks))
             _send_all(channel, mapper.push(frame))
         _send_all(channel, mapper.flush())
         return tuple(reader.notes)
@@ -101,24 +118,42 @@ def _decode(channel: Channel, plan: Plan, mapper: Mapper) -> tuple[str, ...]:
 
 def _encode(channel: Channel, plan: Plan, mapper: Mapper) -> tuple[str, ...]:
     pipe: Any = _Pipe(channel)
+    announce, backend = _RouteAnnouncer(channel), mapper.session.backend
+    new_buffer = engine_of(mapper.session).input_buffers()
     assert plan.video
-    with media.VideoWriter(pipe, output=plan.video, fps=plan.fps, live=True) as writer:
+    with media.VideoWriter(
+        pipe, output=plan.video, fps=plan.fps, live=True, backend=backend
+    ) as writer:
 
         def write(outputs: list[Frame]) -> None:
             for frame in outputs:
                 writer.write(frame)
+                announce(Route(backend=backend, encoder=writer.encoder, fallbacks=writer.fallbacks))
             for events in mapper.account_for([frame.report for frame in outputs if frame.report]):
                 _send_all(channel, events)
 
-        while data := channel.receive():
+        while data := channel.receive_into(new_buffer):
             write(mapper.session.push(plan.frame(data)))
         write(mapper.session.flush())
-    return ()
+        return writer.fallbacks
 
 
 def _send_all(channel: Channel, events: list[Event]) -> None:
     for event in events:
         channel.send(event)
+
+
+class _RouteAnnouncer:
+    """Sends a route when it differs from the last."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._last: Route | None = None
+
+    def __call__(self, route: Route | None) -> None:
+        if route != self._last:
+            self._last = route
+            self._channel.send(route)
 
 
 class _SizeAnnouncingSession(Session):

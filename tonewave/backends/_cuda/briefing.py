@@ -21,10 +21,11 @@ def visible_name(gpu: Gpu) -> str:
 class Briefing:
     images: dict[str, bytes]
     sources: tuple[str, ...]
+    idle_share: float
 
     @classmethod
     def about(cls, gpu: Gpu) -> Self:
-        return cls(dict(kernel_cache.images), gpu.device.loaded_sources)
+        return cls(dict(kernel_cache.images), gpu.device.loaded_sources, gpu.idle_share)
 
     def follow(self) -> None:
         """In the new process: start CUDA and load the kernels."""
@@ -32,6 +33,7 @@ class Briefing:
         _cuda.skip_self_test()
         select_backend("cuda")
         for gpu in _cuda.working_gpus():
+            gpu.idle_share = self.idle_share
             with gpu.device.current():
                 for source in self.sources:
                     gpu.device.load(source)

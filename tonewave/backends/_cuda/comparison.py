@@ -1,13 +1,18 @@
 """The start-up self-test: one GPU against the CPU, on a small frame."""
 
+from contextlib import closing
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tonewave._errors import BackendError
+from tonewave._geometry import Orientation
+from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._cuda.engine import CudaEngine
 from tonewave.backends._cuda.gpu import Gpu
 from tonewave.backends._engine import Engine
+from tonewave.backends._resampler import Resampler
 from tonewave.backends._workspace import Workspace
 from tonewave.frames import Frame
 from tonewave.session import Session
@@ -34,7 +39,7 @@ def trial_video(width: int, height: int) -> Frame:
 
 
 def compare_with_cpu(gpu: Gpu, solver: str) -> None:
-    """Between them, the two trials run every kernel file, the solver and both kinds of output."""
+    """Between them, the trials run every kernel file, the solver and both kinds of output."""
     video = trial_video(70, 18)
     still = Frame.from_array(np.exp2(video.planes[0][..., None] / 200 + [0.0, 0.5, -1.0]))
     trials: list[tuple[Frame, dict[str, Any]]] = [
@@ -48,3 +53,15 @@ def compare_with_cpu(gpu: Gpu, solver: str) -> None:
         if (worst := np.abs(found - expected).max()) > _TOLERANCE:
             operator = options["operator"]
             raise BackendError(f"its {operator} picture is up to {worst} codes from the CPU's")
+    _compare_resampling(video, CudaEngine([gpu], solver))
+
+
+def _compare_resampling(frame: Frame, engine: Engine) -> None:
+    def turned_and_scaled(engine: Engine) -> NDArray[np.int64]:
+        with closing(engine):
+            small = Resampler(engine).resized(frame, (12, 48), turn=Orientation(True, True))
+            return np.asarray(small.data).view(np.uint16).astype(np.int64)
+
+    worst = np.abs(turned_and_scaled(engine) - turned_and_scaled(CpuEngine())).max()
+    if worst > _TOLERANCE:
+        raise BackendError(f"its scaled picture is up to {worst} codes from the CPU's")

@@ -9,14 +9,17 @@ from typing import Any
 import av
 from av.stream import Discard, Disposition
 
-from tonewave import InputError, LimitError, UnsupportedError
+from tonewave import Colour, InputError, LimitError, UnsupportedError
 from tonewave._formats import FORMATS
+from tonewave._geometry import Orientation
+from tonewave.backends._cuda.gpu import Gpu
 from tonewave.frames import Frame
 from tonewave.media._video import dolby
+from tonewave.media._video.decoder import PACKET_OVERHEAD, Decoder
 from tonewave.media._video.framing import Demuxer
-from tonewave.media._video.hardware import hardware_decoder
+from tonewave.media._video.importing import Importer
 from tonewave.media._video.opening import Input, decoder_limits, too_large
-from tonewave.media._video.pixels import Importer, Orientation, native_format
+from tonewave.media._video.pixels import Decoded, orientation_of
 from tonewave.media._video.source import Source
 from tonewave.media._video.tags import UNTAGGED, Codes, Overrides, Tagger
 from tonewave.media._video.timeline import Timeline, as_fraction
@@ -41,7 +44,8 @@ class ReadSettings:
     max_height: int | None = None
     fps: float | None = None
     live: bool = False
-    use_gpu: bool = True
+    gpu: Gpu | None = None  # to decode on
+    keeps_frames_on_gpu: bool = True
 
 
 @dataclass(frozen=True)
@@ -64,16 +68,10 @@ class Clip:
     def __init__(self, source: Source, demuxer: Demuxer, settings: ReadSettings) -> None:
         self.notes: list[str] = []
         self._settings = settings
-        self.input = Input(
-            source,
-            demuxer,
-            max_pixels=settings.max_pixels,
-            live=settings.live,
-            hwaccel=hardware_decoder() if settings.use_gpu else None,
-        )
+        self.input = Input(source, demuxer, max_pixels=settings.max_pixels, live=settings.live)
         dolby.check_record(self.input.dolby)
         self.stream = self._main_stream()
-        self._decoder = decoder = self.stream.codec_context
+        decoder = self.stream.codec_context
         self._check_size(decoder.width, decoder.height)
         if decoder.width == 0 and demuxer != "mpegts":  # FFmpeg forgets a size that it refused.
             raise too_large(settings.max_pixels)
@@ -81,7 +79,14 @@ class Clip:
         decoder.thread_type = "AUTO"
         if settings.live:
             decoder.thread_count = _LIVE_DECODER_THREADS
+        self.decoder = Decoder(
+            decoder,
+            settings.gpu,
+            keeps_frames=settings.keeps_frames_on_gpu,
+            skips_damage=settings.live,
+        )
         self.codec: str = decoder.codec.canonical_name
+        self._sample_entry = decoder.codec_tag
         self.time_base = as_fraction(self.stream.time_base)
         rates = map(as_fraction, (self.stream.guessed_rate, self.stream.average_rate))
         self.rate = next((rate for rate in rates if 0 < rate <= 1000), _USUAL_RATE)
@@ -93,7 +98,7 @@ class Clip:
         # MPEG-TS has no tags of its own: the decoder's are only those of its first frames.
         tags = UNTAGGED if demuxer == "mpegts" else Codes.of(decoder)
         self._tagger = Tagger(settings.overrides, tags, implied or None, self.notes)
-        self._importer = Importer(settings.max_width, settings.max_height)
+        self._importer = Importer(settings.max_width, settings.max_height, settings.gpu)
         self._first: tuple[int, tuple[int, int]] | None = None  # its time and size
         self._next_pts = 0
         self._awaited = 0  # packets given to the decoder that have not come back as frames
@@ -119,7 +124,7 @@ class Clip:
                 continue
             part.packets.append(packet)
             if self._first is None:
-                early_bytes += packet.size + 512  # with what a packet costs to hold
+                early_bytes += packet.size + PACKET_OVERHEAD
                 if early_bytes > _MOST_BYTES_BEFORE_VIDEO:
                     raise LimitError("there is no video frame in the first 64 MB of the input")
             elif len(part.packets) >= _PACKETS_PER_PART:
@@ -136,6 +141,11 @@ class Clip:
             raise InputError("the video track has no frame that can be decoded")
         yield part
         self._note_damage()
+
+    def close(self) -> None:
+        self.decoder.close()
+        self._importer.close()
+        self.input.close()
 
     def _main_stream(self) -> av.VideoStream:
         streams = self.input.container.streams
@@ -172,12 +182,13 @@ class Clip:
             raise too_large(self._settings.max_pixels, f"{width}x{height}")
 
     def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Picture]:
-        decoder, had_size = self._decoder, self._decoder.width > 0
+        had_size = self.decoder.context.width > 0
         if packet is not None and not packet.is_discard and not self._is_lead_in(packet.pts):
             self._awaited += 1
         try:
-            frames = decoder.decode(packet)
+            frames = self.decoder.decode(packet)
         except av.FFmpegError as error:
+            decoder = self.decoder.context
             self._check_size(decoder.width, decoder.height)
             if error.errno == errno.ERANGE or (had_size and decoder.width == 0):
                 raise too_large(self._settings.max_pixels) from error
@@ -186,44 +197,49 @@ class Clip:
                 raise self.input.unreadable(error) from error
             self._failed += 1
             return
-        self._check_size(decoder.width, decoder.height)
-        yield from (self._picture(frame) for frame in frames if not self._is_lead_in(frame.pts))
+        self._check_size(self.decoder.context.width, self.decoder.context.height)
+        yield from (self._picture(each) for each in frames if not self._is_lead_in(each.frame.pts))
 
     def _is_lead_in(self, pts: int | None) -> bool:
         """In a fragmented MP4, FFmpeg shifts times by the edit list but hides nothing."""
         return self.input.demuxer == "mov" and pts is not None and pts < 0
 
-    def _picture(self, decoded: av.VideoFrame) -> Picture:
-        self._check_size(decoded.width, decoded.height)
-        pts = self._next_pts if decoded.pts is None else decoded.pts
-        duration = max(0, decoded.duration) or max(1, round(1 / (self.rate * self.time_base)))
+    def _picture(self, decoded: Decoded) -> Picture:
+        stored, size = decoded.frame, (decoded.visible.width, decoded.visible.height)
+        self._check_size(*size)
+        pts = self._next_pts if stored.pts is None else stored.pts
+        duration = max(0, stored.duration) or max(1, round(1 / (self.rate * self.time_base)))
         self._next_pts = pts + duration
         self._awaited -= 1
-        self._damaged += decoded.is_corrupt
-        has_transfer = self._tagger.has_transfer(decoded) or self.input.dolby is not None
-        dolby.check_frame(decoded, self.codec, self._decoder.codec_tag, has_transfer)
+        self._damaged += stored.is_corrupt
         if self._first is None:
-            self._first = pts, (decoded.width, decoded.height)
-            self._describe(decoded)
-        self.orientation = Orientation.of(decoded) or self.orientation
-        format = native_format(decoded.format, self.orientation)
-        colour = self._tagger.colour(decoded, FORMATS[format])
-        aspect = self._pixel_aspect(decoded)
-        shape = aspect * decoded.width / decoded.height
+            self._first = pts, size
+            first, self.decoder.introduction = self.decoder.introduction or stored, None
+            self._describe(first)
+            self._read_labels(first, decoded.format)
+        colour = self._read_labels(stored, decoded.format)
+        aspect = self._pixel_aspect(size)
+        shape = aspect * size[0] / size[1]
         try:
             time = float(pts * self.time_base)
-            frame = self._importer.frame(decoded, format, colour, self.orientation, time)
+            frame = self._importer.frame(decoded, colour, self.orientation, time)
         except av.FFmpegError as error:
-            raise UnsupportedError(f"{decoded.format.name} video is not supported") from error
+            raise UnsupportedError(f"{stored.format.name} video is not supported") from error
         shape = 1 / shape if self.orientation.transpose else shape
         aspect = 1 / aspect if self.orientation.transpose else aspect
         return Picture(frame, pts, duration, keep_shape(shape, frame.width, frame.height, aspect))
 
-    def _pixel_aspect(self, decoded: av.VideoFrame) -> Fraction:
+    def _read_labels(self, frame: av.VideoFrame, format: str) -> Colour:
+        has_transfer = self._tagger.has_transfer(frame) or self.input.dolby is not None
+        dolby.check_frame(frame, self.codec, self._sample_entry, has_transfer)
+        self.orientation = orientation_of(frame) or self.orientation
+        return self._tagger.colour(frame, FORMATS[format])
+
+    def _pixel_aspect(self, size: tuple[int, int]) -> Fraction:
         # The container's word is final, but it only describes the size that the track starts with.
-        is_first_size = self._first and self._first[1] == (decoded.width, decoded.height)
+        is_first_size = self._first and self._first[1] == size
         declared = as_fraction(self._declared_aspect if is_first_size else None)
-        aspect = declared or as_fraction(self._decoder.sample_aspect_ratio)
+        aspect = declared or as_fraction(self.decoder.context.sample_aspect_ratio)
         return aspect if 1 / 16 <= aspect <= 16 else Fraction(1)
 
     def _describe(self, first: av.VideoFrame) -> None:

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from fractions import Fraction
 from typing import Any, cast
 
 import av
 from av.container import OutputContainer
 
-from tonewave import InputError, OutputError
+from tonewave import BackendError, InputError, OutputError
+from tonewave.backends._cuda.gpu import Gpu
+from tonewave.media._video import nvenc
 from tonewave.media._video.clip import Clip, Picture, keep_shape
-from tonewave.media._video.encoders import SOFTWARE, encoder_options
-from tonewave.media._video.hardware import hardware_encoder
+from tonewave.media._video.encoders import NVENC, SOFTWARE, encoder_options
+from tonewave.media._video.exporting import Exporter
+from tonewave.media._video.hardware import shared_context
 from tonewave.media._video.metadata import copy_file_labels, copy_track_labels
 from tonewave.media._video.opening import LENIENT_TEXT
 from tonewave.media._video.output import Container, VideoOutput
-from tonewave.media._video.pixels import BT709, LIMITED_RANGE, Exporter, fit, nearest_even
+from tonewave.media._video.pixels import BT709, LIMITED_RANGE, fit, nearest_even
 from tonewave.media._video.scheduling import priority_kept
 from tonewave.media._video.sink import Sink
 from tonewave.media._video.timeline import as_fraction
@@ -44,15 +47,15 @@ class Encoding:
         time_base: Fraction,
         rate: Fraction,
         live: bool,
-        use_gpu: bool = True,
+        gpu: Gpu | None,
     ) -> None:
         assert output.codec
         self.notes: list[str] = []
+        self.fallbacks: tuple[str, ...] = ()
         self._sink, self._output, self._live = sink, output, live
         self._time_base, self._rate = time_base, rate
         self._first = first
         self.width, self.height, self._pixel_aspect = self._geometry(first)
-        self._exporter = Exporter(self.width, self.height, self._pixel_aspect)
         self._tracks: dict[int, Track] = {}
         self._origin = Fraction(0)
         self._durations: dict[int, int] = {}  # of the pictures inside the encoder, by time
@@ -64,14 +67,21 @@ class Encoding:
         self._written = 0
         self._start: int | None = None
         self.duration = 0.0
-        # A card that passed its trial may still refuse this size, or one more session.
-        on_gpu = hardware_encoder(output.codec) if use_gpu else None
-        if on_gpu and self._try_encoder(on_gpu) is None:
-            return
-        if failure := self._try_encoder(SOFTWARE[output.codec]):
+        if gpu and output.codec in NVENC:
+            try:
+                with gpu.device.current(), nvenc.explained():
+                    self._start_encoder(NVENC[output.codec], gpu)
+                return
+            except (BackendError, ValueError) as error:
+                software = SOFTWARE[output.codec]
+                self.fallbacks = (f"NVENC was not used, so {software} encoded the video: {error}",)
+        try:
+            self._start_encoder(SOFTWARE[output.codec], None)
+        except (av.FFmpegError, ValueError) as error:
+            failure = getattr(error, "strerror", None) or f"PyAV has no {self.encoder} encoder"
             raise OutputError(
                 f"cannot encode {self.width}x{self.height} video as {output.codec}: {failure}"
-            )
+            ) from None
 
     def _geometry(self, first: Picture) -> tuple[int, int, Fraction]:
         output, aspect = self._output, first.pixel_aspect
@@ -89,9 +99,9 @@ class Encoding:
             width, height = width + width % 2, height + height % 2
         return width, height, aspect if only_square else keep_shape(shape, width, height, aspect)
 
-    def _try_encoder(self, name: str) -> str | None:
-        """Start a container around this encoder, or say why not. Nothing is written yet."""
-        output = self._output
+    def _start_encoder(self, name: str, gpu: Gpu | None) -> None:
+        """Start a container around this encoder. Nothing is written yet."""
+        self.encoder, self._gpu, output = name, gpu, self._output
         assert output.container
         self._container: OutputContainer = av.open(
             cast(Any, self._sink),
@@ -101,15 +111,17 @@ class Encoding:
             buffer_size=1 << 18,
             **LENIENT_TEXT,
         )
-        try:
-            stream = self._container.add_stream(name, min(self._rate, _HIGHEST_RATE))
-            self._stream = cast(av.VideoStream, stream)
-            self._configure(self._stream.codec_context, name)
-        except (av.FFmpegError, ValueError) as error:
-            return getattr(error, "strerror", None) or f"PyAV has no {name} encoder"
+        rate, context = min(self._rate, _HIGHEST_RATE), gpu and shared_context(gpu)
+        self._stream = cast(av.VideoStream, self._container.add_stream(name, rate, hwaccel=context))
+        encoder, shape = self._stream.codec_context, (self.width, self.height, self._pixel_aspect)
+        self._configure(encoder, name)
+        if gpu:
+            nvenc.open_nvenc(encoder)
+        else:
+            with priority_kept():
+                encoder.open()
+        self._exporter = nvenc.SurfaceExporter(*shape, gpu) if gpu else Exporter(*shape)
         self._stream.time_base = self._time_base
-        self.encoder = name
-        return None
 
     def _configure(self, encoder: av.VideoCodecContext, name: str) -> None:
         output = self._output
@@ -125,8 +137,6 @@ class Encoding:
         encoder.options = {
             **encoder_options(name, crf=output.crf, preset=output.preset, live=self._live)
         }
-        with priority_kept():
-            encoder.open()
 
     def carry_over(self, clip: Clip) -> None:
         """Add the clip's other tracks, labels and chapters. Only before the first write."""
@@ -166,10 +176,8 @@ class Encoding:
         self._last_pts, self._durations[pts] = pts, picture.duration
         self.duration = float((pts + picture.duration - self._start) * self._time_base)
         with self._explained():
-            frame = self._exporter.frame(picture.frame, picture.pixel_aspect)
-            frame.pts, frame.time_base = pts, self._time_base
             self._written += 1
-            self._mux_video(self._stream.encode(frame))
+            self._mux_video(self._encode(picture, pts))
 
     def pass_on(self, packets: Iterable["av.Packet[Any]"]) -> None:
         with self._explained():
@@ -179,7 +187,7 @@ class Encoding:
 
     def finish(self) -> None:
         with self._explained():
-            last = self._stream.encode(None)
+            last = self._encode(None)
             if self._written <= 2:  # x265 leaves the decoding times of so short a clip unset
                 for packet in last:
                     packet.dts = packet.pts
@@ -200,6 +208,16 @@ class Encoding:
         self._container.close()
         self._tracks, self._early, self._held = {}, None, None
         del self._stream
+        self._exporter.close()
+
+    def _encode(self, picture: Picture | None, pts: int = 0) -> list["av.Packet[Any]"]:
+        """None ends the video."""
+        with nvenc.explained("NVENC failed: ") if self._gpu else nullcontext():
+            if picture is None:
+                return self._stream.encode(None)
+            frame = self._exporter.frame(picture.frame, picture.pixel_aspect)
+            frame.pts, frame.time_base = pts, self._time_base
+            return self._stream.encode(frame)
 
     def _mux_video(self, packets: Iterable["av.Packet[Any]"]) -> None:
         for packet in packets:

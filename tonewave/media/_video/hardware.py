@@ -1,63 +1,88 @@
-"""NVDEC and NVENC, each used only if a trial of it succeeds. A trial runs once in a process."""
+"""What NVDEC and NVENC share: the kernels' CUDA context, and finding their reasons for failing."""
 
-from collections.abc import Callable
-from fractions import Fraction
-from functools import cache, partial
-from typing import Any, cast
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import av
-import numpy as np
+import av.logging
 from av.codec.hwaccel import HWAccel
 
-from tonewave.media._video.encoders import NVENC, encoder_options
+from tonewave import BackendError
+from tonewave.backends._cuda.gpu import Gpu
 
-_TRIAL_SIZE = 256  # above the smallest picture of every NVDEC and NVENC generation
-
-
-def hardware_codecs() -> dict[str, str | None]:
-    """For NVDEC and each NVENC encoder: None if it works here, else why not."""
-    return {name: trial_failure(name) for name in ("nvdec", *NVENC.values())}
+_LONGEST_REASON = 400
+# FFmpeg quotes the whole of a call that failed, and its name is enough.
+_FAILED_CALL = re.compile(r"^\S*?(\w+)\(.*\) failed ->")
 
 
-def hardware_decoder() -> HWAccel | None:
-    # FFmpeg itself falls back to software for a codec or profile that the card lacks.
-    return None if trial_failure("nvdec") else HWAccel("cuda", allow_software_fallback=True)
+class CodecError(BackendError):
+    """NVDEC or NVENC has refused or failed. Software may well succeed."""
 
 
-def hardware_encoder(codec: str) -> str | None:
-    name = NVENC.get(codec)
-    return None if name is None or trial_failure(name) else name
+def shared_context(gpu: Gpu, *, keeps_frames: bool = False) -> HWAccel:
+    """Has a codec work in the kernels' context. Make the codec inside the device's `current()`.
+
+    FFmpeg cannot retain that context as the primary one, since CuPy started it with other flags.
+    """
+    options: dict[str, object] = {"primary_ctx": "0", "current_ctx": "1"}
+    return HWAccel("cuda", str(gpu.device.ordinal), options=options, is_hw_owned=keeps_frames)
 
 
-@cache
-def trial_failure(name: str) -> str | None:
-    trial: Callable[[], object] = _try_decoding if name == "nvdec" else partial(_try_encoding, name)
-    try:
-        trial()
-    except av.FFmpegError as error:
-        return f"no usable NVIDIA driver or device ({error.strerror})"
-    except (ValueError, RuntimeError) as error:
-        return f"not available in this build of PyAV ({error})"
-    return None
+class Complaints:
+    """FFmpeg's warnings on one thread. Its error codes alone say next to nothing."""
+
+    def __init__(self, lines: list[tuple[int, str, str]]) -> None:
+        self._lines = lines
+
+    @property
+    def blame_cuda(self) -> bool:
+        """A decoder may log a failed call and carry on, with a picture that was never written."""
+        return any(_FAILED_CALL.match(text) for _, _, text in self._lines)
+
+    def reason(self, otherwise: object) -> str:
+        texts = (_FAILED_CALL.sub(r"\1 failed:", text) for _, _, text in self._lines)
+        sentences = dict.fromkeys(" ".join(text.split()).rstrip(".") for text in texts)
+        said = "; ".join(filter(None, sentences))
+        return (said or getattr(otherwise, "strerror", None) or str(otherwise))[:_LONGEST_REASON]
 
 
-def _try_decoding() -> None:
-    # Made first, because without a driver this fails at once and nothing need be encoded.
-    strictly = HWAccel("cuda", allow_software_fallback=False)
-    decoder = av.CodecContext.create("hevc", "r", strictly)
-    packets = _try_encoding("libx265")
-    frames = [frame for packet in [*packets, None] for frame in decoder.decode(packet)]
-    if not decoder.is_hwaccel or len(frames) != 1:
-        raise RuntimeError("the trial frame was not decoded on the GPU")
+class _LogSwitch:
+    """PyAV has one log level for the process. It is raised while any thread listens."""
+
+    def __init__(self) -> None:
+        self._lock, self._listeners, self._undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._listeners += 1
+            if self._listeners == 1:
+                self._raise_level()
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._listeners -= 1
+            if not self._listeners:
+                self._undo.close()
+
+    def _raise_level(self) -> None:
+        # Never back to None: a message that is on its way would be compared with that, and raise.
+        level = av.logging.get_level() or av.logging.PANIC
+        if level == av.logging.PANIC:  # Nobody asked to hear from other threads.
+            unheard: Any = av.logging.Capture(local=False)
+            self._undo.enter_context(unheard)
+        self._undo.callback(av.logging.set_level, level)
+        self._undo.callback(av.logging.set_skip_repeated, av.logging.get_skip_repeated())
+        av.logging.set_level(max(level, av.logging.WARNING))
+        av.logging.set_skip_repeated(False)
 
 
-def _try_encoding(name: str) -> list["av.Packet[Any]"]:
-    encoder = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
-    encoder.width = encoder.height = _TRIAL_SIZE
-    encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, 30)
-    encoder.options = {**encoder_options(name, crf=None, preset=None, live=False)}
-    grey = np.full((_TRIAL_SIZE * 3 // 2, _TRIAL_SIZE), 128, np.uint8)
-    packets = encoder.encode(av.VideoFrame.from_ndarray(grey, "yuv420p")) + encoder.encode(None)
-    if not packets:
-        raise RuntimeError("the trial frame was not encoded")
-    return packets
+_log_switch = _LogSwitch()
+
+
+@contextmanager
+def listening() -> Iterator[Complaints]:
+    with av.logging.Capture() as lines, _log_switch:
+        yield Complaints(lines)

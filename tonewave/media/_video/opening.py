@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import av
-from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
 
 from tonewave import InputError, LimitError, UnsupportedError
@@ -55,7 +54,6 @@ class Input:
         *,
         max_pixels: int,
         live: bool = False,
-        hwaccel: HWAccel | None = None,
     ) -> None:
         self.demuxer = demuxer
         self._reached = 0.0  # seconds
@@ -74,7 +72,6 @@ class Input:
                 options=decoder_limits(max_pixels),
                 container_options=confinement | (_LIVE_PROBE if live else {}),
                 buffer_size=CHUNK_SIZE,
-                hwaccel=hwaccel,
                 **LENIENT_TEXT,
             )
         except av.FFmpegError as error:

@@ -20,6 +20,7 @@ Preset = Literal[
 ]
 
 MAX_VIDEO_PIXELS = 8192 * 4320
+NVDEC, SOFTWARE = "nvdec", "software"  # the names of the decoders
 
 # The first of each is the usual one.
 _CODECS: dict[Container, tuple[Codec, ...]] = {
@@ -109,11 +110,26 @@ DEFAULT_OUTPUT = VideoOutput()
 
 
 @dataclass(frozen=True, kw_only=True)
+class Route:
+    """What decodes, maps and encodes a video. Raw frames have no decoder, or no encoder."""
+
+    decoder: str | None = None  # "nvdec" or "software"
+    backend: str  # "cuda" or "cpu"
+    encoder: str | None = None  # FFmpeg's name for it, such as "h264_nvenc" or "libx264"
+    fallbacks: tuple[str, ...] = ()  # each thing that the GPU was meant to do and did not, and why
+
+    def __str__(self) -> str:
+        steps = {"decoder": self.decoder, "backend": self.backend, "encoder": self.encoder}
+        return ", ".join(f"{step} {name}" for step, name in steps.items() if name)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Progress:
     frames: int  # mapped so far
     total: int | None  # an estimate, never less than `frames`
     time: float  # of the latest frame, in seconds from the first
     report: "Report"
+    route: Route | None = None  # as it stands at this frame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +146,17 @@ class VideoResult:
     method: str
     backend: str
     notes: tuple[str, ...]
+    decoder: str = SOFTWARE
+    fallbacks: tuple[str, ...] = ()  # those of the notes that are about the GPU
+
+    @property
+    def route(self) -> Route:
+        return Route(
+            decoder=self.decoder,
+            backend=self.backend,
+            encoder=self.encoder,
+            fallbacks=self.fallbacks,
+        )
 
     @property
     def media_type(self) -> str:

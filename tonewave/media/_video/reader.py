@@ -2,14 +2,16 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Self
 
+from tonewave.backends import gpu_for
 from tonewave.frames import Frame
 from tonewave.media._video.clip import Clip, Part, Picture, ReadSettings
 from tonewave.media._video.opening import prepare
-from tonewave.media._video.output import MAX_VIDEO_PIXELS, VideoOutput
+from tonewave.media._video.output import MAX_VIDEO_PIXELS, SOFTWARE, VideoOutput
 from tonewave.media._video.paths import sequence_files
 from tonewave.media._video.source import PathName, Readable, Source
 from tonewave.media._video.tags import Overrides
@@ -59,6 +61,14 @@ class Decoding:
         self._rest = self.clip.parts()
         yield next(self._rest)
 
+    @property
+    def decoder(self) -> str:
+        return self._opened.decoder.name if self._opened else SOFTWARE
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        return tuple(self._opened.decoder.fallbacks) if self._opened else ()
+
     def parts(self) -> Iterator[Part]:
         self._producer = Producer("tonewave-decode", _PARTS_AHEAD, lambda: self._rest)
         return chain([self._first_part], self._producer)
@@ -73,7 +83,7 @@ class Decoding:
         with self._closing:  # The thread that iterates and one that cancels it may both be here.
             self._rest = iter(())
             if self._opened:
-                self._opened.input.close()
+                self._opened.close()
             if source:
                 source.close()
 
@@ -83,7 +93,10 @@ class VideoReader:
 
     `source` is a path, a numbered sequence (`shot.%04d.exr`, `shot.*.exr`) or a binary file.
     Creating the reader waits for the first frame. `live` starts sooner and skips damaged packets.
+    Unless `backend` is "cpu", NVDEC decodes if it can. The frames are on the host either way.
     """
+
+    _keeps_frames_on_gpu = False
 
     def __init__(
         self,
@@ -98,29 +111,50 @@ class VideoReader:
         max_width: int | None = None,
         max_height: int | None = None,
         live: bool = False,
+        backend: str = "auto",
     ) -> None:
         limits = VideoOutput(max_width=max_width, max_height=max_height)
         overrides = Overrides(transfer, primaries, matrix, range)
-        settings = ReadSettings(
-            overrides, max_pixels, limits.max_width, limits.max_height, fps, live
-        )
-        self._decoding = Decoding(source, settings)
-        self._frames = _frames_of(self._decoding)
+        with ExitStack() as stack:
+            settings = ReadSettings(
+                overrides,
+                max_pixels,
+                limits.max_width,
+                limits.max_height,
+                fps,
+                live,
+                stack.enter_context(gpu_for(backend)),
+                self._keeps_frames_on_gpu,
+            )
+            self._decoding = stack.enter_context(closing(Decoding(source, settings)))
+            self._open = stack.pop_all()
+        self._frames = _frames_of(self._decoding, self._open)
         self.width = self._decoding.first.frame.width
         self.height = self._decoding.first.frame.height
         self.fps = float(self._decoding.clip.rate)
         self.total = self._decoding.clip.total  # an estimate, or None
 
     @property
+    def decoder(self) -> str:
+        """What is decoding the frames at present: "nvdec" or "software"."""
+        return self._decoding.decoder
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        """Those of the notes that say why NVDEC is not in use."""
+        return self._decoding.fallbacks
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What has been assumed or left out so far."""
-        return tuple(dict.fromkeys(self._decoding.clip.notes))
+        return tuple(dict.fromkeys([*self._decoding.clip.notes, *self.fallbacks]))
 
     def __iter__(self) -> Iterator[Frame]:
         return self._frames
 
     def close(self) -> None:
         self._decoding.close()
+        self._open.close()
 
     def __enter__(self) -> Self:
         return self
@@ -129,8 +163,12 @@ class VideoReader:
         self.close()
 
 
-def _frames_of(decoding: Decoding) -> Iterator[Frame]:
-    try:
+class GpuVideoReader(VideoReader):
+    """Leaves NVDEC's frames on the GPU. They are for a session, which holds them while in use."""
+
+    _keeps_frames_on_gpu = True
+
+
+def _frames_of(decoding: Decoding, opened: ExitStack) -> Iterator[Frame]:
+    with opened:
         yield from (part.picture.frame for part in decoding.parts() if part.picture)
-    finally:
-        decoding.close()

@@ -26,11 +26,13 @@ class Sink:
         self._error: BaseException | None = None
         # FFmpeg reads an MP4 back by this name to move its index to the front.
         self.name = f"file:{path}" if path else ""
+        self.can_start_again = True  # A path's draft can be thrown away, but sent bytes cannot.
         self.closed = False  # Once set, PyAV writes no trailer, so nothing looks complete.
 
     def write(self, data: bytes, /) -> int:
         try:
             if not self.closed:
+                self.can_start_again = self._path is not None
                 write_all(self._file, data)
         except BaseException as error:
             self._error, self.closed = error, True

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from tonewave import InputError
 
@@ -39,6 +39,16 @@ class Source:
             )
         except OSError as error:
             raise self._unreadable(error) from error
+        self._origin = (source, self._start) if self.seekable else None
+
+    def again(self) -> "Source | None":
+        """The same input from its start, even after `close`, unless it is a pipe."""
+        if self._origin is None:
+            return None
+        origin, start = self._origin
+        if self.path is None:
+            cast(Any, origin).seek(start)
+        return Source(origin)
 
     def _use(self, file: Any) -> None:
         self._file = file

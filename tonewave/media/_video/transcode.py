@@ -1,29 +1,39 @@
 """A whole video through a session. Decoding, mapping and encoding overlap on three threads."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
-from tonewave import OptionError, Options, Session
+from tonewave import BackendError, OptionError, Options, Session
+from tonewave.backends import gpu_for
+from tonewave.backends._cuda.engine import CudaEngine
+from tonewave.backends._cuda.gpu import Gpu
 from tonewave.media._video.clip import Clip, Picture, ReadSettings
 from tonewave.media._video.encoding import Encoding
+from tonewave.media._video.hardware import CodecError
 from tonewave.media._video.output import (
     DEFAULT_OUTPUT,
     MAX_VIDEO_PIXELS,
     Progress,
+    Route,
     VideoOutput,
     VideoResult,
 )
 from tonewave.media._video.paths import refuse_overwriting, sequence_files
 from tonewave.media._video.reader import Decoding
-from tonewave.media._video.sink import Writable, open_sink
-from tonewave.media._video.source import PathName, Readable
+from tonewave.media._video.sink import Sink, Writable, open_sink
+from tonewave.media._video.source import PathName, Readable, Source
 from tonewave.media._video.tags import Overrides
 from tonewave.media._video.threads import Consumer
+from tonewave.session import engine_of
 
 _JOBS_BEHIND = 8
+
+_log = logging.getLogger("tonewave")
 
 
 def map_video(
@@ -49,80 +59,150 @@ def map_video(
     `matrix` and `range` override the input's tags. `progress` is called on this thread for each
     frame, and may raise to cancel. `live` trades compression for latency, and skips damaged
     packets. A `session` takes the place of `options`; it is flushed but not closed.
+
+    If the GPU fails, the video is mapped again in software, and `progress` counts from 1 again.
+    That needs an input that can be read twice, an output that has not been sent, and no `session`.
     """
     output = output.resolve(destination, live=live)
     options = session.options if session else options or Options()
-    use_gpu = options.backend != "cpu"
     overrides = Overrides(transfer, primaries, matrix, range)
-    settings = ReadSettings(
-        overrides, max_pixels, output.max_width, output.max_height, fps, live, use_gpu
-    )
-    refuse_overwriting(sequence_files(source) or [source], destination)
+    settings = ReadSettings(overrides, max_pixels, output.max_width, output.max_height, fps, live)
+    sequence = sequence_files(source)
+    refuse_overwriting(sequence or [source], destination)
+    opened = source if sequence or isinstance(source, Source) else Source(source)
+    job = _Transcode(destination, output, settings, progress, session)
     with ExitStack() as stack:
-        decoding = stack.enter_context(closing(Decoding(source, settings)))
-        clip = decoding.clip
-        if session is None:
-            options = options.replace(
-                temporal=options.temporal or ("live" if live else "keyframes")
+        if isinstance(opened, Source):
+            stack.callback(opened.close)
+        gpu = stack.enter_context(_gpu_of(session) if session else gpu_for(options.backend))
+        try:
+            return job.run(opened, options, gpu)
+        except BackendError as error:
+            may_retry = options.backend == "auto" or isinstance(error, CodecError)
+            if not (gpu and may_retry and job.can_start_again):
+                raise
+            again = opened.again() if isinstance(opened, Source) else opened
+            if again is None:
+                raise
+            fault = f"the GPU failed, so the video was started again in software: {error}"
+    backend = "cpu" if options.backend == "auto" else options.backend
+    return job.run(again, options.replace(backend=backend), None, fault)
+
+
+def _gpu_of(session: Session) -> AbstractContextManager[Gpu | None]:
+    engine = engine_of(session)
+    return nullcontext(engine.gpu if isinstance(engine, CudaEngine) else None)
+
+
+@dataclass
+class _Transcode:
+    destination: PathName | Writable
+    output: VideoOutput
+    settings: ReadSettings
+    progress: Callable[[Progress], object] | None
+    session: Session | None
+    sink: Sink | None = None
+
+    @property
+    def can_start_again(self) -> bool:
+        """The caller's session has seen frames, and cannot be made to forget them."""
+        return self.session is None and (self.sink is None or self.sink.can_start_again)
+
+    def run(
+        self, source: PathName | Readable, options: Options, gpu: Gpu | None, *fallbacks: str
+    ) -> VideoResult:
+        """`gpu` is for the codecs."""
+        output, live = self.output, self.settings.live
+        with ExitStack() as stack:
+            decoding = Decoding(source, replace(self.settings, gpu=gpu))
+            stack.callback(decoding.close)
+            clip = decoding.clip
+            session = self.session or stack.enter_context(_new_session(options, clip.rate, live))
+            self.sink = stack.enter_context(open_sink(self.destination, output))
+            encoding = Encoding(
+                self.sink,
+                output,
+                decoding.first,
+                time_base=clip.time_base,
+                rate=clip.rate,
+                live=live,
+                gpu=gpu,
             )
-            session = Session(options, fps=float(clip.rate), output_format="yuv420p")
-            stack.enter_context(session)
-        encoding = Encoding(
-            stack.enter_context(open_sink(destination, output)),
-            output,
-            decoding.first,
-            time_base=clip.time_base,
-            rate=clip.rate,
-            live=live,
-            use_gpu=use_gpu,
+            stack.callback(encoding.close)
+            if isinstance(clip, Clip):
+                encoding.carry_over(clip)
+
+            def route() -> Route:
+                return Route(
+                    decoder=decoding.decoder,
+                    backend=session.backend,
+                    encoder=encoding.encoder,
+                    fallbacks=fallbacks + decoding.fallbacks + encoding.fallbacks,
+                )
+
+            relay = _Relay(session, clip.total, self.progress, route)
+            _pump(decoding, relay, encoding)
+        assert output.container
+        assert output.codec
+        taken = route()
+        _log.info("a video of %d frames was mapped: %s", relay.frames, taken)
+        return VideoResult(
+            frames=relay.frames,
+            width=encoding.width,
+            height=encoding.height,
+            duration=encoding.duration,
+            container=output.container,
+            codec=output.codec,
+            decoder=decoding.decoder,
+            encoder=encoding.encoder,
+            method=relay.method,
+            backend=taken.backend,
+            notes=tuple(dict.fromkeys([*clip.notes, *encoding.notes, *taken.fallbacks])),
+            fallbacks=taken.fallbacks,
         )
-        stack.callback(encoding.close)
-        if isinstance(clip, Clip):
-            encoding.carry_over(clip)
-        encoder = Consumer("tonewave-encode", _JOBS_BEHIND)
-        stack.callback(encoder.stop)
-        relay = _Relay(session, lambda picture: encoder.submit(partial(encoding.write, picture)))
+
+
+def _new_session(options: Options, rate: Fraction, live: bool) -> Session:
+    temporal = options.temporal or ("live" if live else "keyframes")
+    return Session(options, temporal=temporal, fps=float(rate), output_format="yuv420p")
+
+
+def _pump(decoding: Decoding, relay: "_Relay", encoding: Encoding) -> None:
+    encoder = Consumer("tonewave-encode", _JOBS_BEHIND)
+
+    def write(picture: Picture) -> None:
+        encoder.submit(partial(encoding.write, picture))
+
+    try:
         for part in decoding.parts():
             if part.packets:
                 encoder.submit(partial(encoding.pass_on, part.packets))
             if part.picture:
-                relay.push(part.picture, clip.total, progress)
-        relay.push(None, clip.total, progress)
+                relay.push(part.picture, write)
+        relay.push(None, write)
         encoder.submit(encoding.finish)
         encoder.finish()
-        backend = session.backend
-    assert output.container
-    assert output.codec
-    return VideoResult(
-        frames=relay.frames,
-        width=encoding.width,
-        height=encoding.height,
-        duration=encoding.duration,
-        container=output.container,
-        codec=output.codec,
-        encoder=encoding.encoder,
-        method=relay.method,
-        backend=backend,
-        notes=tuple(dict.fromkeys(clip.notes + encoding.notes)),
-    )
+    finally:
+        encoder.stop()
 
 
 class _Relay:
     """Gives each frame back its timing when the session, which may hold it a while, returns it."""
 
-    def __init__(self, session: Session, deliver: Callable[[Picture], None]) -> None:
-        self._session, self._deliver = session, deliver
+    def __init__(
+        self,
+        session: Session,
+        total: int | None,
+        progress: Callable[[Progress], object] | None,
+        route: Callable[[], Route],
+    ) -> None:
+        self._session, self._total, self._progress, self._route = session, total, progress, route
         self._held: deque[tuple[int, int, Fraction]] = deque()
         self._start: float | None = None
         self.frames = 0
         self.method = ""
 
-    def push(
-        self,
-        picture: Picture | None,
-        total: int | None,
-        progress: Callable[[Progress], object] | None,
-    ) -> None:
+    def push(self, picture: Picture | None, deliver: Callable[[Picture], None]) -> None:
         """None flushes the session."""
         if picture:
             self._held.append((picture.pts, picture.duration, picture.pixel_aspect))
@@ -130,11 +210,17 @@ class _Relay:
             if not self._held or mapped.format != "yuv420p":
                 raise OptionError("the session should hold no frames, and give yuv420p")
             assert mapped.report
-            self._deliver(Picture(mapped, *self._held.popleft()))
+            deliver(Picture(mapped, *self._held.popleft()))
             self.frames += 1
             self.method = self.method or mapped.report.method
             time = mapped.time or 0.0
             self._start = time if self._start is None else self._start
-            if progress:
-                total, time = total and max(total, self.frames), time - self._start
-                progress(Progress(frames=self.frames, total=total, time=time, report=mapped.report))
+            if self._progress:
+                progress = Progress(
+                    frames=self.frames,
+                    total=self._total and max(self._total, self.frames),
+                    time=time - self._start,
+                    report=mapped.report,
+                    route=self._route(),
+                )
+                self._progress(progress)

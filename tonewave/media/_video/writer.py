@@ -7,6 +7,7 @@ from types import TracebackType
 from typing import Self
 
 from tonewave import OutputError
+from tonewave.backends import gpu_for
 from tonewave.frames import Frame
 from tonewave.media._video.clip import Picture
 from tonewave.media._video.encoding import Encoding
@@ -21,6 +22,7 @@ class VideoWriter:
 
     The video keeps the size of its first frame. A path appears only once the writer is closed;
     leaving a `with` block by an exception discards it. `live` sends each frame on at once.
+    Unless `backend` is "cpu", NVENC encodes if it can.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class VideoWriter:
         output: VideoOutput = DEFAULT_OUTPUT,
         fps: float = 30,
         live: bool = False,
+        backend: str = "auto",
     ) -> None:
         self._output, self._live = output.resolve(destination, live=live), live
         self._rate = frame_rate(fps)
@@ -39,8 +42,20 @@ class VideoWriter:
         self._frame_ticks = int(ticks / self._rate)
         self._next_pts = 0
         self._encoding: Encoding | None = None
-        self._open = ExitStack()
-        self._sink = self._open.enter_context(open_sink(destination, self._output))
+        with ExitStack() as stack:
+            self._gpu = stack.enter_context(gpu_for(backend))
+            self._sink = stack.enter_context(open_sink(destination, self._output))
+            self._open = stack.pop_all()
+
+    @property
+    def encoder(self) -> str | None:
+        """FFmpeg's name for the encoder in use, from the first frame on."""
+        return self._encoding.encoder if self._encoding else None
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        """Why NVENC is not in use, if there is a GPU and it was refused."""
+        return self._encoding.fallbacks if self._encoding else ()
 
     def write(self, frame: Frame) -> None:
         self._sink.check()
@@ -57,6 +72,7 @@ class VideoWriter:
                 time_base=self._time_base,
                 rate=self._rate,
                 live=self._live,
+                gpu=self._gpu,
             )
             self._open.callback(self._encoding.close)
         self._encoding.write(picture)

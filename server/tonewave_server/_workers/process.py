@@ -1,0 +1,146 @@
+"""The server's side of one worker process."""
+
+import asyncio
+import logging
+import os
+import re
+import socket
+import subprocess
+import sys
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from tonewave import BackendError, TonewaveError
+from tonewave.backends._cuda.briefing import VISIBLE_DEVICES, Briefing, visible_name
+from tonewave.backends._cuda.gpu import Gpu
+from tonewave_server._logs import fields
+from tonewave_server._problems import RefusalError
+from tonewave_server._workers import channel, warmth
+from tonewave_server._workers.channel import Call, Channel, Outcome
+
+_CALLS_PER_WORKER = 1000  # a decoder that leaks cannot do so for ever
+_WARM_UP_SECONDS = 120  # far more than Python and CUDA need, unless the driver has hung
+_log = logging.getLogger("tonewave.server")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class Worker:
+    """One process. It warms up at once, and sees one GPU or none."""
+
+    def __init__(self, hidden: Path, gpu: Gpu | None) -> None:
+        self.gpu = gpu
+        self.gpu_fault: str | None = None  # why CUDA did not start
+        self.background = True
+        self.cached = 0  # at most this many bytes of a decoded picture, kept between calls
+        self.on_event: Callable[[Any], Awaitable[None]] | None = None
+        self._hidden = hidden
+        self._calls = 0
+        self._healthy = True
+        self._writer: asyncio.StreamWriter | None = None
+        self._socket, theirs = socket.socketpair()
+        secrets = {"TONEWAVE_API_KEYS", "TONEWAVE_REDIS_URL"}
+        environment = {name: text for name, text in os.environ.items() if name not in secrets}
+        environment[VISIBLE_DEVICES] = visible_name(gpu) if gpu else ""
+        with theirs:
+            arguments = [str(theirs.fileno()), str(os.getpid())]
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "tonewave_server._workers", *arguments],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=environment | {"OPENBLAS_NUM_THREADS": "1"},
+                # Ctrl-C is for the server alone. Not a new session: Linux may schedule each
+                # session as a group, and priorities count only within a group.
+                process_group=0,
+            )
+        self._warming = asyncio.create_task(self._warm_up())
+
+    @property
+    def reusable(self) -> bool:
+        return self._healthy and self._calls < _CALLS_PER_WORKER and self._process.poll() is None
+
+    @property
+    def is_spoilt(self) -> bool:
+        """For one that has had no work yet: it has died, or could not start CUDA."""
+        return self._process.poll() is not None or self.gpu_fault is not None
+
+    async def until_warm(self) -> None:
+        await asyncio.wait([self._warming])
+
+    async def _warm_up(self) -> None:
+        self._reader, self._writer = await asyncio.open_unix_connection(
+            sock=self._socket, limit=2**20
+        )
+        try:
+            async with asyncio.timeout(_WARM_UP_SECONDS):
+                briefing = Briefing.about(self.gpu) if self.gpu else None
+                self.gpu_fault = await self.call(warmth.warm_up, briefing)
+        except Exception as error:  # The first real call finds it dead, and reports that.
+            self.kill()
+            if self.gpu:
+                _log.warning("a worker did not start", extra=fields(cause=repr(error)))
+                self.gpu_fault = "the worker's process died or hung as CUDA started"
+
+    async def call(
+        self,
+        function: Callable[Concatenate[Channel, _Arguments], _Result],
+        *arguments: _Arguments.args,
+        **keywords: _Arguments.kwargs,
+    ) -> _Result:
+        """Run a module's function in the process. Arguments are positional."""
+        assert not keywords
+        self._healthy = False  # until it has answered
+        self._calls += 1
+        await self.send(Call(function, arguments, self.background))
+        while not isinstance(message := await self._receive(), Outcome):
+            assert self.on_event
+            await self.on_event(message)
+        error = message.error
+        # A GPU that has failed may have spoilt the process's context.
+        refused = isinstance(error, TonewaveError) and not isinstance(error, BackendError)
+        self._healthy = error is None or refused
+        if isinstance(error, TonewaveError):
+            raise type(error)(_without_folder(str(error), self._hidden))
+        if error:
+            raise error
+        result: _Result = message.value
+        return result
+
+    async def send(self, message: object) -> None:
+        """A death goes unreported here, because `call` reports it with any last words."""
+        assert self._writer
+        with suppress(ConnectionError):
+            await channel.send(self._writer, message)
+
+    def kill(self) -> None:
+        self._healthy, self.cached = False, 0
+        self._process.kill()
+
+    async def stop(self) -> None:
+        self.kill()
+        self._warming.cancel()
+        await self.until_warm()
+        await self._reap()
+
+    async def _reap(self) -> None:
+        self.kill()
+        if self._writer:
+            self._writer.transport.abort()
+        else:
+            self._socket.close()
+        await asyncio.to_thread(self._process.wait)
+
+    async def _receive(self) -> Any:
+        try:
+            return await channel.receive(self._reader)
+        except (asyncio.IncompleteReadError, ConnectionError):
+            await self._reap()
+            _log.warning("a worker died", extra=fields(exit_status=self._process.returncode))
+            raise RefusalError("decoder-crashed", "the decoder crashed on this input") from None
+
+
+def _without_folder(message: str, folder: Path) -> str:
+    """The library's messages name files, but the server's paths are no business of a client."""
+    return re.sub(re.escape(str(folder)) + r"(/[\w-]+)*/", "", message)

@@ -1,0 +1,19 @@
+"""The options that NVENC is given. tests/gpu_video runs NVDEC and NVENC themselves."""
+
+import av
+import pytest
+
+from tonewave.media._video import encoders
+
+
+@pytest.mark.parametrize("name", encoders.NVENC.values())
+def test_nvenc_knows_every_option_that_it_is_given(name):
+    if name not in av.codecs_available:
+        pytest.skip("this build of PyAV has no NVENC")
+    supported = av.CodecContext.create(name, "w").supported_options
+    known = {option.name: option for option in supported.generic + supported.private}
+    for option, value in encoders.encoder_options(name, crf=0, preset="slow", live=True).items():
+        if value.isdigit():
+            assert known[option].min <= int(value) <= known[option].max
+        else:
+            assert value in {choice.name for choice in known[option].choices}

@@ -1,0 +1,80 @@
+"""Decoded frames to upright Frames. Nothing is copied unless it has to be scaled or turned."""
+
+import math
+from dataclasses import asdict, replace
+
+from av.video.reformatter import VideoReformatter
+
+from tonewave._arrays import Array
+from tonewave._formats import FORMATS
+from tonewave._geometry import Orientation
+from tonewave.backends import _cuda
+from tonewave.backends._cpu import CpuEngine
+from tonewave.backends._cuda.gpu import Gpu
+from tonewave.backends._engine import Engine
+from tonewave.backends._resampler import Resampler
+from tonewave.colour._tags import Colour
+from tonewave.frames import Frame
+from tonewave.media._video.pixels import (
+    BT709,
+    LIMITED_RANGE,
+    Decoded,
+    fit,
+    host_planes,
+    is_readable,
+)
+
+
+class Importer:
+    """A frame is scaled down where it lies, on the host or the GPU, while it has all its bits."""
+
+    def __init__(self, max_width: int | None, max_height: int | None, gpu: Gpu | None) -> None:
+        self._limits, self._gpu = (max_width, max_height), gpu
+        self._engines: dict[bool, Engine] = {False: CpuEngine()}  # by whether it is on the GPU
+        if gpu:
+            self._engines[True] = _cuda.open_engine(gpu)
+        self._resamplers = {on_gpu: Resampler(engine) for on_gpu, engine in self._engines.items()}
+        self._converter = VideoReformatter()
+
+    def frame(self, decoded: Decoded, colour: Colour, turn: Orientation, time: float) -> Frame:
+        on_gpu = decoded.frame.format.name == "cuda"
+        planes = self._device_planes(decoded) if on_gpu else self._host_planes(decoded, colour)
+        frame = Frame.from_planes(planes, format=decoded.format, time=time, **asdict(colour))
+        visible = decoded.visible
+        upright = (visible.width, visible.height)[:: -1 if turn.transpose else 1]
+        size = fit(upright[0], upright[1], *self._limits)
+        if any(turn) or not size == upright == (frame.width, frame.height):
+            frame = self._resamplers[on_gpu].resized(frame, size, crop=visible, turn=turn)
+        elif on_gpu:
+            self._engines[on_gpu].finish()  # FFmpeg's copy, which the session's thread cannot see
+        # Nothing will overwrite the frame, so a session may hold it without copying.
+        if on_gpu:
+            return replace(frame, _sealed=True)
+        for plane in frame.planes:
+            plane.flags.writeable = False
+        return frame
+
+    def close(self) -> None:
+        for engine in self._engines.values():
+            engine.close()
+
+    def _host_planes(self, decoded: Decoded, colour: Colour) -> list[Array]:
+        frame = decoded.frame
+        if not is_readable(frame.format):
+            # The matrix stays as it is, but swscale refuses a frame whose tag it does not know.
+            frame.colorspace = BT709
+            frame.color_range = LIMITED_RANGE + (colour.range == "full")
+            frame = self._converter.reformat(frame, format=decoded.format, interpolation="BICUBIC")
+        return host_planes(frame, decoded.format)
+
+    def _device_planes(self, decoded: Decoded) -> list[Array]:
+        """Views that keep the frame alive. By address, as PyAV's DLPack export is broken."""
+        assert self._gpu
+        frame, layout, views = decoded.frame, FORMATS[decoded.format], []
+        shapes = layout.plane_shapes(frame.width, frame.height)
+        with self._gpu.device.current():
+            for plane, shape in zip(frame.planes, shapes, strict=True):
+                whole = self._gpu.device.view(plane.buffer_ptr, shape[0] * plane.line_size, frame)
+                rows = whole.view(layout.dtype).reshape(shape[0], -1)
+                views.append(rows[:, : math.prod(shape[1:])])
+        return views
