@@ -174,7 +174,7 @@ struct MoveArguments {
     int sample_bytes;
 };
 
-// Rows of `results` floats: the first of each result's samples, the nearest of them, and then a
+// Rows of `results` floats: the first of each result's samples, the tap of the nearest, and then a
 // row of weights for each tap.
 struct Filter {
     const float* table;

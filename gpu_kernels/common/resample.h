@@ -57,24 +57,23 @@ TW_INLINE int first_tap(const Filter& filter, int result) {
     return static_cast<int>(filter.table[result]);
 }
 
-// One result, of whatever `read(index)` gives. Weights add up to 1 only to within rounding, so
+// One result, of whatever `read(tap)` gives. Weights add up to 1 only to within rounding, so
 // floats are summed as differences from the nearest sample, which keeps a flat field flat.
 template <class Read>
 TW_INLINE auto filtered(const Filter& filter, int result, int type, Read read) {
-    const int first = first_tap(filter, result);
     const long long pitch = filter.results;
     const float* weight = filter.table + 2 * pitch + result;
     if (is_float(type)) {
         const auto nearest = read(static_cast<int>(filter.table[pitch + result]));
-        auto sum = (read(first) - nearest) * *weight;
+        auto sum = (read(0) - nearest) * *weight;
         for (int tap = 1; tap < filter.taps; ++tap) {
-            sum = mul_add(read(first + tap) - nearest, *(weight += pitch), sum);
+            sum = mul_add(read(tap) - nearest, *(weight += pitch), sum);
         }
         return sum + nearest;
     }
-    auto sum = read(first) * *weight;
+    auto sum = read(0) * *weight;
     for (int tap = 1; tap < filter.taps; ++tap) {
-        sum = mul_add(read(first + tap), *(weight += pitch), sum);
+        sum = mul_add(read(tap), *(weight += pitch), sum);
     }
     return sum;
 }

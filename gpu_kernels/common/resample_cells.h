@@ -53,9 +53,10 @@ TW_INLINE void resample_down(const ResampleArguments& a, int x, int row) {
     const int type = a.sample_type;
     in_plane_of_row(a.planes, row, [&](const ResampledPlane& plane, int y) {
         if (x >= plane.source.width) return;
+        const int first = first_tap(plane.down, y);
         for (int channel = 0; channel < plane.channels; ++channel) {
-            halfway_row(a, plane, y, channel)[x] = filtered(plane.down, y, type, [&](int from_y) {
-                const unsigned char* from = address_of(plane.source, x, from_y, channel);
+            halfway_row(a, plane, y, channel)[x] = filtered(plane.down, y, type, [&](int tap) {
+                const unsigned char* from = address_of(plane.source, x, first + tap, channel);
                 return sample_from_bits(type, read_bits(from, bytes_of(type)));
             });
         }
@@ -67,8 +68,8 @@ TW_INLINE void resample_across(const ResampleArguments& a, int x, int row) {
     in_plane_of_row(a.planes, row, [&](const ResampledPlane& plane, int y) {
         if (x >= plane.target.width) return;
         for (int channel = 0; channel < plane.channels; ++channel) {
-            const float* from = halfway_row(a, plane, y, channel);
-            const float sum = filtered(plane.across, x, type, [&](int at) { return from[at]; });
+            const float* from = halfway_row(a, plane, y, channel) + first_tap(plane.across, x);
+            const float sum = filtered(plane.across, x, type, [&](int tap) { return from[tap]; });
             const int bits = bits_from_sample(type, rounding_of(a), sum);
             write_bits(address_of(plane.target, x, y, channel), bytes_of(type), bits);
         }

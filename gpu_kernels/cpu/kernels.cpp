@@ -54,8 +54,14 @@ using namespace tw;
      }},
 #define TW_CELL_KERNEL(name, Arguments) {#name, sizeof(Arguments), each_cell<Arguments, name>},
 
+// clang-format off
 const tonewave::Kernel tonewave::TW_KERNEL_TABLE[] = {
-    TW_ROW_KERNEL(measure, MeasureArguments) TW_ROW_KERNEL(reduce, ReduceArguments)
-        TW_ROW_KERNEL(render, RenderArguments) TW_ROW_KERNEL(move, MoveArguments) TW_ROW_KERNEL(
-            resample, ResampleArguments) TW_CELL_KERNELS(TW_CELL_KERNEL){nullptr, 0, nullptr},
+    TW_ROW_KERNEL(measure, MeasureArguments)
+    TW_ROW_KERNEL(reduce, ReduceArguments)
+    TW_ROW_KERNEL(render, RenderArguments)
+    TW_ROW_KERNEL(move, MoveArguments)
+    TW_ROW_KERNEL(resample, ResampleArguments)
+    TW_CELL_KERNELS(TW_CELL_KERNEL)
+    {nullptr, 0, nullptr},
 };
+// clang-format on

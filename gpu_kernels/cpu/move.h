@@ -7,6 +7,7 @@ namespace tw {
 
 // A transposed band reads whole cache lines of even the narrowest samples.
 constexpr int MOVED_ROWS = 64;
+constexpr int PREFETCHED_ROWS = 16;  // a processor does not foresee steps as long as a row
 
 TW_INLINE Samples part_of(const Samples& whole, int left, int top, int width, int height) {
     return {address_of(whole, left, top),
@@ -53,6 +54,7 @@ TW_STEP void copy_transposed(const Samples from, const Samples to) {
             unsigned char* target = address_of(to, x, y);
             Floats tile[LANES];
             for (int at = 0; at < LANES; ++at) {
+                __builtin_prefetch(source + (at + PREFETCHED_ROWS) * from.step);
                 tile[at] = from_bits(load_pixels<BYTES>(source + at * from.step));
             }
             transpose(tile);

@@ -1,5 +1,7 @@
 """Cropping, turning and scaling on the CPU."""
 
+import ctypes
+import mmap
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 
 from tests.oracle import resampling as oracle
 from tests.support.resampling import TURNS, canvas_in, noise, upright
+from tests.support.zone_plate import luma_by_swscale, response, zone_plate
 from tonewave import Frame, _native
 from tonewave._formats import FORMATS
 from tonewave._geometry import Orientation, Region
@@ -173,6 +176,38 @@ def test_a_flat_field_stays_flat(resampler, format):
         for size in ((1, 1), (7, 9), (701, 13), (1600, 30)):
             for plane in resampler.resized(frame, size).planes:
                 assert (plane == frame.planes[0].flat[0]).all()
+
+
+@pytest.mark.parametrize("side", [320, 240, 160, 134])
+def test_as_sharp_and_as_free_of_aliasing_as_swscale(side):
+    """The filter is the same, so they differ only by swscale's coarser arithmetic."""
+    plate = zone_plate(480)
+    ours = response(480, Resampler(CpuEngine()).resized(plate, (side, side)).planes[0])
+    theirs = response(480, luma_by_swscale(plate, side))
+    assert 1 > ours.sharpness > theirs.sharpness - 0.001
+    assert ours.aliasing < theirs.aliasing + 0.001
+
+
+def fenced(size, *, at_end):
+    """Bytes that touch a page which cannot be read or written."""
+    page = mmap.PAGESIZE
+    whole = np.frombuffer(mmap.mmap(-1, (size // page + 3) * page), np.uint8)
+    for fence in (whole[:page], whole[-page:]):
+        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(fence.ctypes.data), page, 0) == 0
+    return whole[-page - size : -page] if at_end else whole[page : page + size]
+
+
+@pytest.mark.parametrize("format", ["gray", "yuv420p10le", "nv12", "p210le", "rgb24", "grayf32le"])
+@pytest.mark.parametrize("at_end", [False, True])
+def test_nothing_beyond_a_frame_is_touched(instructions, monkeypatch, format, at_end):
+    engine = CpuEngine()
+    monkeypatch.setattr(engine, "new_array", lambda size: fenced(size, at_end=at_end))
+    for width, height in ((1, 1), (15, 17), (64, 16), (131, 35), (1030, 18)):
+        data = fenced(Frame.byte_size(format, width, height), at_end=at_end)
+        frame = Frame.from_buffer(data, format=format, width=width, height=height)
+        for turn in TURNS:
+            for size in (upright((width, height), turn), (47, 17), (32, 16), (1, 1)):
+                assert not Resampler(engine).resized(frame, size, turn=turn)._packed.any()
 
 
 def test_padding_changes_no_value(resampler):

@@ -7,13 +7,16 @@ from tests.cuda.harness import frame_of
 from tests.cuda.kmeans import photograph
 from tests.cuda.shim.build import Toolchain
 from tests.cuda.shim.machine import Machine
-from tonewave import INPUT_FORMATS, OUTPUT_FORMATS, describe_operators
+from tests.support.resampling import TURNS, noise, upright
+from tonewave import INPUT_FORMATS, OUTPUT_FORMATS, Frame, describe_operators
+from tonewave._geometry import Region
 from tonewave.backends import _workspace
 from tonewave.backends._cuda import compiler, memory
 from tonewave.backends._cuda.comparison import session_on
 from tonewave.backends._cuda.device import find_devices
 from tonewave.backends._cuda.engine import CudaEngine
 from tonewave.backends._cuda.gpu import Gpu
+from tonewave.backends._resampler import Resampler
 
 
 def solve(gpu, sanitizer):
@@ -35,6 +38,23 @@ def draw(gpu, sanitizer):
     if sanitizer == "address":  # formats differ only in what they read
         for format in INPUT_FORMATS:
             run(frame_of(format))
+    resample(gpu)
+
+
+def resample(gpu):
+    for format in ("yuv420p", "p210le", "rgbf32le"):
+        for turn in TURNS:
+            for size in (upright((12, 6), turn), (5, 3)):
+                engine = CudaEngine([gpu], "host")  # a new one, whose buffers have never grown
+                frame, crop = noise(format, 13, 7), Region(1, 1, 12, 6)
+                Resampler(engine).resized(frame, size, crop=crop, turn=turn)
+                engine.close()
+    engine = CudaEngine([gpu], "host")
+    surface = engine.new_array(Frame.byte_size("nv12", 16, 10))
+    canvas = Frame.from_buffer(surface, format="nv12", width=16, height=10)
+    for stretch in (False, True):
+        frame, region = noise("yuv420p", 13, 7), Region(2, 2, 14, 8)
+        Resampler(engine).draw(frame, canvas, region, stretch=stretch)
 
 
 if __name__ == "__main__":

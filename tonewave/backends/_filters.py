@@ -48,7 +48,7 @@ def filter_table(axis: Axis, shape: Shape) -> NDArray[np.float32]:
     centres = axis.origin + axis.pitch * results
     nearest = np.rint(centres).clip(0, axis.length - 1)
     if axis.falls_on_samples:
-        return np.array([nearest, nearest, np.ones(axis.results)], np.float32)
+        return np.array([nearest, np.zeros(axis.results), np.ones(axis.results)], np.float32)
     spacing = max(abs(axis.pitch), 1)
     reach = shape.radius * spacing
     places = np.floor(centres - reach).astype(int) + 1 + np.arange(math.ceil(2 * reach))[:, None]
@@ -58,4 +58,4 @@ def filter_table(axis: Axis, shape: Shape) -> NDArray[np.float32]:
     first = places[0].clip(0, axis.length - taps)
     folded = np.zeros((taps, axis.results))
     np.add.at(folded, (places.clip(0, axis.length - 1) - first, results), weights)
-    return np.vstack([first, nearest, folded / folded.sum(axis=0)]).astype(np.float32)
+    return np.vstack([first, nearest - first, folded / folded.sum(axis=0)]).astype(np.float32)
