@@ -34,6 +34,16 @@ TW_INLINE Run mul_add(const Run& a, float b, const Run& c) {
     return run_of([&](int at) { return mul_add(a.parts[at], b, c.parts[at]); });
 }
 
+// The samples that some results are made from. A mirror puts the results in reverse order.
+struct Reach {
+    int first, count;
+};
+
+TW_INLINE Reach reach_of(const Filter& filter, int first_result, int last_result) {
+    const int a = first_tap(filter, first_result), b = first_tap(filter, last_result);
+    return {least(a, b), most(a, b) - least(a, b) + filter.taps};
+}
+
 // Filters whole runs of adjacent samples. Each is needed by several rows, and is converted once
 // if there is room.
 template <int TYPE>
@@ -41,8 +51,7 @@ TW_STEP void filter_runs_down(const Filter down, int top, const unsigned char* c
                               long long row_stride, int count, Floats* __restrict columns) {
     constexpr int BYTES = bytes_of(TYPE);
     const int last = least(top + LANES, down.results) - 1;
-    const int first_row = least(first_tap(down, top), first_tap(down, last));
-    const int rows = most(first_tap(down, top), first_tap(down, last)) + down.taps - first_row;
+    const Reach rows = reach_of(down, top, last);
     Run converted[CONVERTED_ROWS];
     for (int at = 0; at < count; at += RUN) {
         const auto read = [&](long long y) {
@@ -58,7 +67,7 @@ TW_STEP void filter_runs_down(const Filter down, int top, const unsigned char* c
         };
         const auto filter_rows = [&](auto row_at) {
             for (int row = 0; row < LANES; ++row) {
-                for (int y = row; y < rows; y += LANES) prefetch(first_row + y);
+                for (int y = row; y < rows.count; y += LANES) prefetch(rows.first + y);
                 const int y = least(top + row, last);
                 const long long first = first_tap(down, y);
                 const Run sums = filtered(down, y, TYPE, [&](long long tap) -> decltype(auto) {
@@ -71,12 +80,12 @@ TW_STEP void filter_runs_down(const Filter down, int top, const unsigned char* c
                 }
             }
         };
-        if (rows > CONVERTED_ROWS) {
+        if (rows.count > CONVERTED_ROWS) {
             filter_rows(read);
             continue;
         }
-        for (int row = 0; row < rows; ++row) converted[row] = read(first_row + row);
-        filter_rows([&](long long y) -> const Run& { return converted[y - first_row]; });
+        for (int row = 0; row < rows.count; ++row) converted[row] = read(rows.first + row);
+        filter_rows([&](long long y) -> const Run& { return converted[y - rows.first]; });
     }
 }
 

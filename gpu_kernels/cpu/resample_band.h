@@ -37,7 +37,7 @@ private:
     __attribute__((noinline)) void slide(int left, int width) {
         const Filter& across = plane_.across;
         const bool mirrored = first_tap(across, 0) > first_tap(across, across.results - 1);
-        const bool backwards = mirrored && width == across.taps;
+        const bool backwards = mirrored && width >= across.taps;
         const int start = backwards ? left + width - ROOM : left;
         const int end = least(start + ROOM, plane_.source.width);
         const int length = (end - most(start, 0) + RUN - 1) / RUN * RUN;
@@ -51,6 +51,44 @@ private:
     const int top_;
     int left_ = 0, right_ = 0;
 };
+
+// Fills a tile for each channel with up to LANES results, from `left` on.
+template <int TYPE, int CHANNELS>
+TW_INLINE void filter_across(const Filter& across, int left, Window<TYPE, CHANNELS>& window,
+                             Floats (&tiles)[CHANNELS][LANES]) {
+    const auto from_held = [&](const Filter& filter, int at, const Floats* taps) {
+        for (int channel = 0; channel < CHANNELS; ++channel) {
+            tiles[channel][at] = filtered(filter, left + at, TYPE, [&](long long tap) {
+                return taps[tap * CHANNELS + channel];
+            });
+        }
+    };
+    const int count = least(LANES, across.results - left);
+    const Reach reach = reach_of(across, left, left + count - 1);
+    // Sliding for a whole tile at once would repeat too much of the window if it were any wider.
+    if (count == LANES && reach.count <= window.ROOM / 4) {
+        const Floats* held = window.pixels(reach.first, reach.count);
+        return unrolled(across, [&](const Filter filter) {
+#pragma GCC unroll 8
+            for (int at = 0; at < LANES; ++at) {
+                from_held(filter, at,
+                          held + (first_tap(filter, left + at) - reach.first) * CHANNELS);
+            }
+        });
+    }
+    for (int at = 0; at < count; ++at) {
+        const int first = first_tap(across, left + at);
+        if (across.taps <= window.ROOM) {
+            from_held(across, at, window.pixels(first, across.taps));
+            continue;
+        }
+        for (int channel = 0; channel < CHANNELS; ++channel) {
+            tiles[channel][at] = filtered(across, left + at, TYPE, [&](int tap) {
+                return window.pixels(first + tap, 1)[channel];
+            });
+        }
+    }
+}
 
 // Writes up to LANES columns, whose lanes are rows, from (x, y) on.
 template <int BYTES>
@@ -86,21 +124,7 @@ TW_STEP void resample_band(const ResampledPlane& plane, const Rounding rounding,
     Window<TYPE, CHANNELS> window(plane, top);
     Floats tiles[CHANNELS][LANES] = {};
     for (int left = 0; left < plane.across.results; left += LANES) {
-        unrolled(plane.across, [&](const Filter across) {
-            for (int x = left, end = least(left + LANES, across.results); x < end; ++x) {
-                const bool fits = across.taps <= window.ROOM;
-                const int first = first_tap(across, x);
-                const Floats* taps = fits ? window.pixels(first, across.taps) : nullptr;
-                for (int channel = 0; channel < CHANNELS; ++channel) {
-                    const auto held = [&](long long tap) { return taps[tap * CHANNELS + channel]; };
-                    const auto sliding = [&](int tap) {
-                        return window.pixels(first + tap, 1)[channel];
-                    };
-                    tiles[channel][x - left] =
-                        fits ? filtered(across, x, TYPE, held) : filtered(across, x, TYPE, sliding);
-                }
-            }
-        });
+        filter_across(plane.across, left, window, tiles);
         for (auto& tile : tiles) {
             for (Floats& sum : tile) sum = from_bits(bits_from_sample(TYPE, rounding, sum));
         }
