@@ -64,7 +64,7 @@ class Engine(ABC):
 
     @abstractmethod
     def launch(self, kernel: str, arguments: Structure, columns: int, rows: int) -> None:
-        """Run one of gpu_kernels/common/cell_kernels.h."""
+        """Run one of gpu_kernels/common/cell_kernels.h, or of the backend's own for resampling."""
 
     @abstractmethod
     def measure(self, arguments: MeasureArguments) -> tuple[int, NDArray[np.int64]]:

@@ -5,7 +5,6 @@ import logging
 import time
 from contextlib import AsyncExitStack
 from dataclasses import replace
-from functools import partial
 from typing import Any, NoReturn
 
 from fastapi import APIRouter
@@ -110,15 +109,25 @@ async def _warm_worker(
     service: Service, held: AsyncExitStack, plan: Plan, watch: RouteWatch, may_leave_gpu: bool
 ) -> tuple[Worker, Plan]:
     """A worker that is ready for frames, and the plan as it can carry it out."""
-    take = partial(service.workers.for_video, background=False)
+
+    async def take(backend: str) -> Worker:
+        async with AsyncExitStack() as stack:
+            lent = service.workers.for_video(backend, background=False)
+            worker = await stack.enter_async_context(lent)
+            await worker.until_warm()
+            if worker.gpu_fault:
+                raise BackendError(worker.gpu_fault)
+            held.push_async_exit(stack.pop_all())
+            return worker
+
     try:
-        worker = await held.enter_async_context(take(plan.options.backend))
+        worker = await take(plan.options.backend)
     except BackendError as error:
         if not may_leave_gpu:
             raise
         watch.leave_gpu(error)
         plan = replace(plan, options=plan.options.replace(backend="cpu"))
-        worker = await held.enter_async_context(take("cpu"))
+        worker = await take("cpu")
     decodes, codec = plan.input_format == CONTAINER, plan.video.codec if plan.video else None
     watch.update(service.gpus.expected(worker.gpu, decodes=decodes, codec=codec))
     return worker, plan

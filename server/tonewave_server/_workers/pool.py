@@ -32,7 +32,6 @@ class Workers:
         with nullcontext() if worker else gpu_for(backend) as gpu:
             worker = worker or await self._take_unused(gpu)
             try:
-                await worker.until_warm()
                 yield worker
             finally:
                 if worker.reusable and not worker.gpu_fault and len(self._idle) < self._keep:
@@ -42,14 +41,11 @@ class Workers:
 
     @asynccontextmanager
     async def for_video(self, backend: str, *, background: bool) -> AsyncIterator[Worker]:
-        """A warm worker that is stopped afterwards, which frees whatever its codecs hold."""
+        """A worker that is stopped afterwards, which frees whatever its codecs hold."""
         with gpu_for(backend) as gpu:
             worker = await self._take_unused(gpu)
+            worker.background = background
             try:
-                await worker.until_warm()
-                if worker.gpu_fault:
-                    raise BackendError(worker.gpu_fault)
-                worker.background = background
                 yield worker
             except RefusalError as refusal:
                 if gpu and refusal.code == "decoder-crashed":  # The driver is as likely a cause.

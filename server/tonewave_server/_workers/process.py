@@ -21,7 +21,6 @@ from tonewave_server._workers import channel, warmth
 from tonewave_server._workers.channel import Call, Channel, Outcome
 
 _CALLS_PER_WORKER = 1000  # a decoder that leaks cannot do so for ever
-_WARM_UP_SECONDS = 120  # far more than Python and CUDA need, unless the driver has hung
 _log = logging.getLogger("tonewave.server")
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -38,7 +37,7 @@ class Worker:
         self.on_event: Callable[[Any], Awaitable[None]] | None = None
         self._hidden = hidden
         self._calls = 0
-        self._healthy = True
+        self._healthy = False  # until it is warm
         self._writer: asyncio.StreamWriter | None = None
         self._socket, theirs = socket.socketpair()
         secrets = {"TONEWAVE_API_KEYS", "TONEWAVE_REDIS_URL"}
@@ -74,14 +73,11 @@ class Worker:
             sock=self._socket, limit=2**20
         )
         try:
-            async with asyncio.timeout(_WARM_UP_SECONDS):
-                briefing = Briefing.about(self.gpu) if self.gpu else None
-                self.gpu_fault = await self.call(warmth.warm_up, briefing)
+            briefing = Briefing.about(self.gpu) if self.gpu else None
+            self.gpu_fault = await self._call(warmth.warm_up, (briefing,))
         except Exception as error:  # The first real call finds it dead, and reports that.
             self.kill()
-            if self.gpu:
-                _log.warning("a worker did not start", extra=fields(cause=repr(error)))
-                self.gpu_fault = "the worker's process died or hung as CUDA started"
+            self.gpu_fault = f"a worker died as CUDA started ({error})" if self.gpu else None
 
     async def call(
         self,
@@ -91,6 +87,10 @@ class Worker:
     ) -> _Result:
         """Run a module's function in the process. Arguments are positional."""
         assert not keywords
+        await self.until_warm()
+        return await self._call(function, arguments)
+
+    async def _call(self, function: Callable[..., _Result], arguments: tuple[Any, ...]) -> _Result:
         self._healthy = False  # until it has answered
         self._calls += 1
         await self.send(Call(function, arguments, self.background))
