@@ -55,8 +55,10 @@ constexpr int CUDA_RELEASE = 13000;
 constexpr u64 GPU_BYTES = 16ul << 30;
 constexpr const char* GPU_NAME = "Stand-in";
 constexpr int MULTIPROCESSORS = 2;
-// NVRTC knows no capability 7.6, so callers ask it for PTX, which is what the stand-in can run.
-constexpr int CAPABILITY_MAJOR = 7, CAPABILITY_MINOR = 6;
+constexpr int CAPABILITY_MAJOR = 7, CAPABILITY_MINOR = 5;
+// The stand-in runs only PTX. A setting makes CuPy ask NVRTC for that. Tonewave does so when NVRTC
+// does not know the capability in the device's properties, so those alone say 7.6.
+constexpr int MINOR_IN_PROPERTIES = 6;
 
 struct Context {
     int device;  // as this process numbers them

@@ -98,7 +98,7 @@ EXPORT Status standin_cudaGetDeviceProperties(cudaDeviceProp* properties, int de
     memset(properties, 0, offsetof(cudaDeviceProp, reserved));
     strcpy(properties->name, GPU_NAME);
     properties->major = CAPABILITY_MAJOR;
-    properties->minor = CAPABILITY_MINOR;
+    properties->minor = MINOR_IN_PROPERTIES;
     properties->multiProcessorCount = MULTIPROCESSORS;
     properties->totalGlobalMem = GPU_BYTES;
     properties->warpSize = WARP;
