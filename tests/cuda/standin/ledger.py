@@ -27,7 +27,7 @@ class Process:
 
     pid: int | None = None
     command: tuple[str, ...] = ()
-    touched: bool = False  # by cuInit, or a runtime call that starts the driver
+    touched: bool = False  # by cuInit or the runtime
     failures: tuple[str, ...] = ()  # why the stand-in aborted it
 
     # All that were ever made.

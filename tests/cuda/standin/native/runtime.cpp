@@ -59,13 +59,14 @@ EXPORT Status standin_cudaGetLastError() {
 }
 
 EXPORT Status standin_cudaDriverGetVersion(int* version) {
+    const Lock lock;
+    count("touched");
     *version = CUDA_RELEASE;
     return OK;
 }
 
 EXPORT Status standin_cudaRuntimeGetVersion(int* version) {
-    *version = CUDA_RELEASE;
-    return OK;
+    return standin_cudaDriverGetVersion(version);
 }
 
 EXPORT Status standin_cudaGetDeviceCount(int* devices) {
