@@ -3,6 +3,7 @@
 import ctypes
 import signal
 import struct
+import subprocess
 from fractions import Fraction
 
 import av
@@ -12,6 +13,7 @@ from av.codec.hwaccel import HWAccel
 
 from tests.cuda.standin import StandIn
 from tests.cuda.standin.programs import attempt, run
+from tests.support.tools import FFMPEG
 
 WIDTH, HEIGHT, FRAMES = 200, 90, 6  # neither side is a whole number of macroblocks
 PICTURE_BYTES = WIDTH * HEIGHT * 3 // 2
@@ -28,9 +30,9 @@ def noise(width=WIDTH, height=HEIGHT):
 def write_clip(path, encoder, format="yuv420p", size=(WIDTH, HEIGHT), options=None):
     with av.open(path, "w") as container:
         stream = container.add_stream(encoder, 30, options=options)
-        (stream.width, stream.height), stream.pix_fmt = size, format
-        stream.codec_context.color_primaries = 9
-        stream.codec_context.sample_aspect_ratio = Fraction(4, 3)
+        codec = stream.codec_context
+        (codec.width, codec.height), codec.pix_fmt = size, format
+        codec.color_primaries, codec.sample_aspect_ratio = 9, Fraction(4, 3)
         for picture in noise(*size):
             frame = av.VideoFrame.from_ndarray(picture, "yuv420p").reformat(format=format)
             container.mux(stream.encode(frame))
@@ -110,6 +112,22 @@ def test_supplied_pictures_come_back_exactly(tmp_path, encoder, format):
     assert len(ledger.decoders) == 2 and ledger.frames_decoded == 2 * FRAMES
     assert ledger.primary_contexts == ledger.created_contexts == (0,)
     assert ledger.host_to_device == 0 and ledger.device_to_host >= 2 * np.array(expected).nbytes
+
+
+def first_luma(path):
+    frame = next(hardware_frames(path))
+    return samples_of(frame)[: frame.width * frame.height].reshape(frame.height, -1)
+
+
+def test_what_a_stream_crops_away_is_rubbish(tmp_path):
+    whole, cropped = write_clip(tmp_path / "whole.mkv", "libx264"), tmp_path / "cropped.mkv"
+    crop = ["-c", "copy", "-bsf:v", "h264_metadata=crop_left=6:crop_top=4"]
+    subprocess.run([FFMPEG, "-v", "error", "-i", whole, *crop, cropped], check=True)
+    standin = StandIn(tmp_path)
+    standin.supply(cropped)
+    expected = np.full((HEIGHT, WIDTH), 0xCD)  # FFmpeg crops GPU frames only at the right and foot
+    expected[4:, 6:] = pictures_in(whole)[0][4:HEIGHT, 6:]
+    np.testing.assert_array_equal(run(standin, first_luma, cropped), expected)
 
 
 def test_with_nothing_supplied_there_is_a_ramp(tmp_path):
@@ -207,7 +225,8 @@ def encode_from_the_gpu(path, width=WIDTH, surfaces=FRAMES):
     pool = [cupy.empty((HEIGHT * 3 // 2, width), "u1") for _ in range(surfaces)]
     with av.open(path, "w") as container:
         stream = container.add_stream("h264_nvenc", 30)
-        stream.width, stream.height, stream.pix_fmt = width, HEIGHT, "cuda"
+        codec = stream.codec_context
+        codec.width, codec.height, codec.pix_fmt = width, HEIGHT, "cuda"
         for number, picture in enumerate(noise(width)):
             surface = pool[number % surfaces]
             surface.set(av.VideoFrame.from_ndarray(picture, "yuv420p").to_ndarray(format="nv12"))

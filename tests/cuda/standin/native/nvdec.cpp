@@ -21,6 +21,7 @@ struct Decoder {
     bool is_444() const { return info.ChromaFormat == cudaVideoChromaFormat_444; }
     u64 sample_bytes() const { return info.bitDepthMinus8 ? 2 : 1; }
     u64 columns() const { return (info.ulWidth + 1) & ~1; }
+    // Even, as NVIDIA's own samples assume. For an odd height FFmpeg reads chroma a row too early.
     u64 luma_rows() const { return (info.ulHeight + 1) & ~1; }
     u64 rows() const { return is_444() ? 3 * luma_rows() : 3 * luma_rows() / 2; }
     u64 row_bytes() const { return columns() * sample_bytes(); }
