@@ -3,6 +3,7 @@
 #pragma once
 
 #include "curves.h"
+#include "extracts.h"
 #include "filters.h"
 #include "slic.h"
 
@@ -12,6 +13,8 @@
     KERNEL(fit_guide, GuideArguments)    \
     KERNEL(normalise, CellArguments)     \
     KERNEL(look_up_cells, CellArguments) \
+    KERNEL(mark_votes, CellArguments)    \
+    KERNEL(pick_cells, CellArguments)    \
     KERNEL(lab_cells, CellArguments)     \
     KERNEL(slic_assign, SlicArguments)   \
     KERNEL(slic_update, SlicArguments)   \

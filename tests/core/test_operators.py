@@ -6,6 +6,8 @@ import pytest
 import tonewave
 from tests.core.pictures import codes, frame_of, grey, landscape, play, show, ycbcr_planes
 from tests.oracle import local, operators, signals
+from tonewave.backends._cpu import CpuEngine
+from tonewave.backends._workspace import Workspace
 from tonewave.operators._gap_statistic import cluster_count
 
 pytestmark = pytest.mark.usefixtures("instructions")
@@ -211,3 +213,15 @@ def test_sampled_votes_give_the_picture_that_all_votes_do(operator, monkeypatch)
     sampled = show(frame, operator=operator, dither=False)
     monkeypatch.setattr("tonewave.backends._picture._row_step", lambda *_: 1)
     assert np.abs(show(frame, operator=operator, dither=False) - sampled).max() <= 1
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (16, 17), (33, 50)])
+def test_extracts_of_a_grid_equal_the_whole_of_it(shape):
+    random = np.random.default_rng(0)
+    values = random.uniform(-1, 1, (4, *shape)).astype(np.float32)
+    workspace = Workspace(CpuEngine())
+    grid = workspace.write("grid", values)
+    np.testing.assert_array_equal(workspace.voting(grid), values[0] > 0)
+    for count in (0, 1, 37):
+        cells = random.integers(0, shape, (count, 2))
+        np.testing.assert_array_equal(workspace.pick(grid, cells, 2), values[2:, *cells.T].T)

@@ -21,6 +21,7 @@ from tonewave.backends._arguments import (
 from tonewave.backends._engine import Engine
 
 _MOST_LANES = 16
+_MARKED_ROWS = 16  # as in extracts.h
 _ROOM = 8_192  # buffers that vary from frame to frame are asked for in steps of this many floats
 
 
@@ -60,6 +61,21 @@ class Workspace:
         """The grid of that name on the host: planes, rows, columns."""
         values = self.engine.download(name, grid.planes * grid.height * grid.pitch)
         return values.reshape(grid.planes, grid.height, grid.pitch)[..., : grid.width]
+
+    def voting(self, grid: Grid) -> NDArray[np.bool_]:
+        """Which cells have votes, by row and column. It crosses to the host as bits."""
+        marks = self.grid("marks", grid.width, -(-grid.height // _MARKED_ROWS), 1)
+        [bands] = self.read("marks", self.run("mark_votes", CellArguments(grid, marks)))
+        bits = bands.astype(np.int32)[:, None] >> np.arange(_MARKED_ROWS)[:, None] & 1
+        return np.asarray(bits.reshape(-1, grid.width)[: grid.height], np.bool_)
+
+    def pick(self, grid: Grid, cells: NDArray[np.intp], planes: int) -> NDArray[np.float32]:
+        """A row for each of these (row, column) cells, with its values in the last `planes`."""
+        if not len(cells):
+            return np.empty((0, planes), np.float32)
+        indices = self.write("indices", (cells @ [grid.pitch, 1]).astype(np.float32)[None, None])
+        picks = CellArguments(grid, self.like("picked", indices, planes), Table(indices.data))
+        return self.read("picked", self.run("pick_cells", picks))[:, 0].T.copy()
 
     def write(self, name: str, values: NDArray[np.float32]) -> Grid:
         planes, height, width = values.shape

@@ -11,7 +11,7 @@ from tonewave.backends._arguments import CellArguments, Intensity, Tone, ToneMod
 from tonewave.backends._picture import Picture
 from tonewave.backends._source import Metering
 from tonewave.backends._workspace import Workspace
-from tonewave.operators._gap_statistic import CANDIDATES, cluster_count
+from tonewave.operators._gap_statistic import CANDIDATES, cluster_count, sample_of
 from tonewave.operators._operator import (
     MID_GREY,
     Blend,
@@ -97,8 +97,9 @@ class ClusterGain(Operator):
         grey = MID_GREY * np.exp2(levels)
         preview = workspace.table("preview", Curve.through(mean + levels, grey / (1 + grey)))
         lab = CellArguments(reduced, workspace.like("lab", reduced, 5), preview, mean)
-        votes, _, _, red, yellow = workspace.read("lab", workspace.run("lab_cells", lab))
-        k = cluster_count(np.column_stack([red[votes > 0], yellow[votes > 0]]))
+        cells = workspace.run("lab_cells", lab)
+        voting = sample_of(np.argwhere(workspace.voting(cells)))
+        k = cluster_count(workspace.pick(cells, voting, planes=2))  # CIELAB's a and b
         exact = np.interp(workspace.solve(histogram, k)(), histogram.levels, lifted)
         return np.interp(np.linspace(0, exact.size - 1, k), np.arange(exact.size), exact)
 

@@ -1,5 +1,7 @@
 """How many clusters a picture's colours call for (Tibshirani, Walther and Hastie, 2001)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,12 +14,17 @@ _LLOYD_STEPS = 5
 _MARGIN = 0.15  # the sample's own gap is noisy too, and like pictures should get a like K
 
 
+def sample_of(rows: NDArray[Any]) -> NDArray[Any]:
+    """As many rows as `cluster_count` looks at, evenly spread."""
+    return rows.take(np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(int), axis=0)
+
+
 def cluster_count(points: Points) -> int:
     """The smallest candidate whose gap is not clearly beaten by the next one's."""
     if len(points) < 2 * CANDIDATES[1] or np.ptp(points, axis=0).max() < 1:
         return CANDIDATES[0]
     random = np.random.default_rng(0)
-    sample = points[np.linspace(0, len(points) - 1, min(len(points), _SAMPLE)).astype(int)]
+    sample = sample_of(points)
     shape = (_REFERENCES, *sample.shape)
     uniform = random.uniform(sample.min(axis=0), sample.max(axis=0), shape).astype(np.float32)
 

@@ -90,8 +90,8 @@ class Superpixel(Drago):
         """The stored centres if they fit, else empty ones; and the passes that they need."""
         margins, stored = self._stored.get("margins"), self._stored.get("centres")
         if margins is None or margins.size != 2:
-            votes = workspace.read("lab", cells)[0] > 0
-            margins = np.array([_bar(votes.any(axis=0)), _bar(votes.any(axis=1))])
+            votes = workspace.voting(cells)
+            margins = np.array([_bar(votes.max(axis=0)), _bar(votes.max(axis=1))])
         sides = np.array([cells.width, cells.height])
         self._margins = tuple(margins.clip(0, (sides - 1) // 2).astype(int).tolist())
         inside = sides - 2 * np.array(self._margins)
