@@ -3,14 +3,21 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+PYTEST := $(BIN)/python -m pytest --numprocesses 2
+STANDIN_TESTS := tests/cuda/standin tests/gpu_video
 
-.PHONY: run test lint bench install clean
+.PHONY: run test test-standin lint bench install clean
 
 run: install
 	$(BIN)/tonewave serve
 
 test: $(VENV)/group-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(PYTEST) --dist loadfile $(addprefix --ignore ,$(STANDIN_TESTS)) $(ARGS)
+
+# The real CuPy, NVRTC and PyAV on a stand-in for NVIDIA's driver; see docs/gpu.md.
+test-standin: $(VENV)/group-test
+	$(PYTEST) $(STANDIN_TESTS)
+	$(BIN)/python -m tests.cuda.standin $(PYTEST) tests/cuda -k '[gpu' --ignore tests/cuda/standin
 
 lint: $(VENV)/group-test $(VENV)/group-lint
 	$(BIN)/ruff check
@@ -23,7 +30,7 @@ bench: $(VENV)/group-bench
 install: $(VENV)/installed
 
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) $(VENV)-* build dist
 
 $(VENV)/ready:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tonewave needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -30,8 +30,9 @@ def stored_as(format, signal):
     if layout.is_yuv:
         planes = ycbcr_planes(signal, layout.depth, (layout.shift_x, layout.shift_y))
         held = signals.from_ycbcr(planes, layout.depth)
+        planes = [plane << layout.padding for plane in planes]
         if layout.layout == "semi-planar":
-            planes = [planes[0] << layout.padding, np.dstack(planes[1:]) << layout.padding]
+            planes = [planes[0], np.dstack(planes[1:])]
     else:
         signal = signal[..., [1, 1, 1]] if layout.layout == "grey" else signal
         top = 2**layout.depth - 1 if layout.depth else 1

@@ -139,6 +139,7 @@ def test_cupy_pixels_never_touch_the_host(machine):
     [rgb] = planes_of("rgbf32le")
     tonewave.select_backend("cuda")
     machine.copies.clear()
+    machine.counts.clear()
     mapped = tonewave.tonemap(machine.asarray(rgb), operator="drago")
     assert {size for _, _, size in machine.copies}.isdisjoint({rgb.nbytes, mapped.nbytes})
     assert mapped.device.id == 0 and machine.counts["arrays fetched"] == 0

@@ -88,7 +88,7 @@ def test_launches_and_copies_in_a_frame(machine):
         calls = [
             (2, lambda: resampler.resized(frame, (6, 4))),
             (1, lambda: resampler.resized(frame, (8, 12), turn=Orientation(True, True, False))),
-            (3, lambda: resampler.resized(frame, (12, 8), turn=Orientation(flip_across=True))),
+            (1, lambda: resampler.resized(frame, (12, 8), turn=Orientation(flip_across=True))),
             (1, lambda: resampler.draw(frame, canvas, Region(0, 0, 12, 8), stretch=False)),
             (3, lambda: resampler.draw(frame, canvas, Region(2, 2, 6, 4), stretch=True)),
         ]

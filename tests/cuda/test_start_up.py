@@ -16,6 +16,7 @@ from tonewave import BackendError, Session, _doctor, select_backend
 from tonewave.backends import _cuda
 from tonewave.backends._cuda import compiler, device
 from tonewave.backends._cuda.device import load_cupy
+from tonewave.media._video import trials
 from tonewave_server import Settings, create_app
 
 INVALID_VALUE, ILLEGAL_ADDRESS = 1, 700
@@ -139,12 +140,15 @@ class TestDoctor:
             monkeypatch.setattr(_doctor, name, value)
 
     def test_without_a_gpu(self, monkeypatch):
-        monkeypatch.setattr(device, "has_driver", lambda: False)
-        text, healthy = _doctor.report()
+        with installed(None), monkeypatch.context() as patch:
+            patch.setattr(device, "has_driver", lambda: False)
+            patch.setattr(device, "load_cupy", load_cupy)
+            text, healthy = _doctor.report()
         assert healthy, text
         assert all(word in text for word in ("none found", "libx264", "cpu democratic", "host"))
 
-    def test_with_a_gpu(self, machine):
+    def test_with_a_gpu(self, machine, monkeypatch):
+        monkeypatch.setattr(trials, "try_codecs", lambda gpu: {"nvdec": None})  # The shim has none.
         text, healthy = _doctor.report()
         assert healthy, text
         assert all(word in text for word in ("Shim, sm_89", "CUDA 13.0", "cuda democratic"))

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -163,6 +164,17 @@ def read_until(connection, marker):
 def workers_of(server):
     children = psutil.Process(server.process.pid).children()
     return [child for child in children if is_alive(child)]
+
+
+def wait_until_warm(worker):
+    """It has then stopped working, and waits for a call."""
+
+    def is_at_rest():
+        before = worker.cpu_times()
+        time.sleep(0.3)
+        return worker.cpu_times() == before and worker.status() == psutil.STATUS_SLEEPING
+
+    wait_until(is_at_rest)
 
 
 def is_alive(process):

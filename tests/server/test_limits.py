@@ -31,6 +31,7 @@ from tests.server.helpers import (
     start_message,
     started,
     wait_until_idle,
+    wait_until_warm,
     wire,
     workers_of,
 )
@@ -231,6 +232,7 @@ def test_a_slow_but_steady_body_may_outlast_the_idle_time(impatient):
 
 def test_a_stream_whose_decoder_hangs_is_ended(impatient, transport_stream):
     hung = max(workers_of(impatient), key=lambda worker: worker.create_time())
+    wait_until_warm(hung)
     hung.suspend()
     with started(impatient, {"format": "container"}) as (link, _):
         link.send(transport_stream)

@@ -50,11 +50,12 @@ class _Side(NamedTuple):
         )
 
     def moved_offset(self, chroma: Lattice) -> float | None:
-        """Where subsampled chroma lands if it is only moved."""
+        """Where subsampled chroma lands if it is only moved, which is not always possible."""
         if chroma.spacing == 1 or self.length != self.scaled:
             return None
         pixel = chroma.offset - self.start
-        return (self.length - 1 - pixel if self.flipped else pixel) % 2
+        offset = (self.length - 1 - pixel if self.flipped else pixel) % 2
+        return offset if offset <= 1 else None  # Past that, it lies outside the pixels it covers.
 
 
 class Reframing(NamedTuple):
@@ -73,17 +74,15 @@ class Reframing(NamedTuple):
         return across.axis(source[0], target[0]), down.axis(source[1], target[1])
 
     def chroma_location(self, layout: PixelFormat, stored: str) -> str:
-        """The siting that spares an axis from resampling, if it has a name, or else the old one."""
+        """The siting that spares an axis from resampling, if there is one, or else the old one."""
         if self.turn.transpose and layout.shift_x != layout.shift_y:
             return stored
         moved = list(map(_Side.moved_offset, self._sides(), chroma_lattices(layout, stored)))
         across, down = moved[::-1] if self.turn.transpose else moved
         old_across, old_down = CHROMA_OFFSETS[stored]
-        if across is None or (across, old_down) not in _LOCATIONS:
-            across = old_across
-        if down is None or (across, down) not in _LOCATIONS:
-            down = old_down
-        return _LOCATIONS[across, down]
+        return _LOCATIONS[
+            old_across if across is None else across, old_down if down is None else down
+        ]
 
     def _sides(self) -> tuple[_Side, _Side]:
         crop, turn = self.crop, self.turn

@@ -18,6 +18,10 @@ CHROMA_OFFSETS = {
     "top": (0.5, 0.0),
     "bottomleft": (0.0, 1.0),
     "bottom": (0.5, 1.0),
+    # No file is tagged with these, but a mirrored picture has them.
+    "right": (1.0, 0.5),
+    "topright": (1.0, 0.0),
+    "bottomright": (1.0, 1.0),
 }
 
 # FFmpeg's names, and other spellings in common use.

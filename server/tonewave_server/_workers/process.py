@@ -66,7 +66,8 @@ class Worker:
         return self._process.poll() is not None or self.gpu_fault is not None
 
     async def until_warm(self) -> None:
-        await asyncio.wait([self._warming])
+        if not self._warming.done():  # Else a call must go out at once, ahead of its stream's data.
+            await asyncio.wait([self._warming])
 
     async def _warm_up(self) -> None:
         self._reader, self._writer = await asyncio.open_unix_connection(

@@ -3,8 +3,10 @@
 import ctypes
 import logging
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,7 +17,6 @@ from tonewave._errors import BackendError, OutOfMemoryError
 from tonewave.backends._cuda.compiler import target_for
 from tonewave.backends._cuda.kernel_cache import image_of
 
-Memory: TypeAlias = Any  # cupy.cuda.Memory or PinnedMemory: has .ptr and .size; freed when dropped
 Event: TypeAlias = Any
 Graph: TypeAlias = Any
 
@@ -27,6 +28,15 @@ _OLD_DRIVER, _NO_DEVICE = 35, 100
 _OLD_DRIVER_ADVICE = "; update the driver, or install tonewave[cuda12] in a fresh environment"
 
 _log = logging.getLogger("tonewave")
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """Device or pinned memory, which lasts until this is dropped."""
+
+    ptr: int
+    size: int
+    owner: object = None
 
 
 class Kernel(NamedTuple):
@@ -115,11 +125,19 @@ class Device:
 
     def allocate(self, size: int) -> Memory:
         with self._translated_errors():
-            return self.cupy.cuda.Memory(size)
+            return self._as_memory(self.cupy.cuda.Memory(size))
 
     def allocate_pinned(self, size: int) -> Memory:
         with self._translated_errors():
-            return self.cupy.cuda.PinnedMemory(size, self.cupy.cuda.runtime.hostAllocPortable)
+            cuda = self.cupy.cuda
+            return self._as_memory(cuda.PinnedMemory(size, cuda.runtime.hostAllocPortable))
+
+    def guard(self, holder: object, *resources: object) -> None:
+        """See that the CuPy objects in `holder` are not freed once the GPU has failed.
+
+        Freeing fails then, and CuPy would print a traceback for each.
+        """
+        weakref.finalize(holder, self._spare_if_failed, resources)
 
     def new_event(self) -> Event:
         return self.cupy.cuda.Event(block=True, disable_timing=True)  # waiting must not spin a core
@@ -151,6 +169,15 @@ class Device:
             self._functions[kernel] = self._modules[kernel.source].get_function(kernel.name)
         return self._functions[kernel]
 
+    def _as_memory(self, block: Any) -> Memory:
+        memory = Memory(block.ptr, block.size, block)
+        self.guard(memory, block)
+        return memory
+
+    def _spare_if_failed(self, resources: object) -> None:
+        if self.fault:
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(resources))  # not even as Python exits
+
     @contextmanager
     def _translated_errors(self) -> Iterator[None]:
         cuda = self.cupy.cuda
@@ -162,6 +189,7 @@ class Device:
             if error.status in _LASTING_FAULTS and not self.fault:
                 self.fault = f"GPU {self.ordinal} is out of use until a restart: {error}"
                 _log.error("%s", self.fault)
+                self._spare_if_failed(self._modules)
             raise BackendError(f"CUDA failed: {error}") from error
         except cuda.memory.OutOfMemoryError as error:
             raise OutOfMemoryError("the GPU is out of memory") from error
@@ -174,6 +202,7 @@ class Stream:
         self._device, self._runtime = device, device.cupy.cuda.runtime
         self._stream = device.cupy.cuda.Stream(non_blocking=True)
         self._mark = device.new_event()  # a wait is for the record made just before it
+        device.guard(self, self._stream, self._mark)
 
     def copy(self, to: int, source: int, size: int) -> None:
         """Between device or pinned addresses."""

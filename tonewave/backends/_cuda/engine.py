@@ -17,6 +17,7 @@ from tonewave.backends._arguments import MeasureArguments, ReduceArguments, Rend
 from tonewave.backends._cpu import solve_on_host
 from tonewave.backends._cuda import launches
 from tonewave.backends._cuda.counts import fetch_counts
+from tonewave.backends._cuda.device import Memory
 from tonewave.backends._cuda.gpu import Gpu, join_least_used
 from tonewave.backends._cuda.tenancy import Tenancy
 from tonewave.backends._engine import Engine, Plane, Resident
@@ -53,6 +54,7 @@ class CudaEngine(Engine):
     def put(self, frame: Frame, *, hold: bool) -> Resident:
         arrays = [*frame.planes] if frame.alpha is None else [*frame.planes, frame.alpha]
         home = arrays[0].device.id if is_on_gpu(arrays[0]) else None
+        owner: Memory | _OnDevice
         with self._working(home) as tenancy:
             if home is None:
                 owner, planes = tenancy.upload_planes(arrays)
@@ -69,7 +71,7 @@ class CudaEngine(Engine):
     def release(self, resident: Resident) -> None:
         if self._tenancy and isinstance(resident.owner, _OnDevice):
             self._tenancy.keep(resident.owner)
-        elif self._tenancy:
+        elif self._tenancy and isinstance(resident.owner, Memory):
             self._tenancy.retire(resident.owner)
 
     def buffer(self, name: str, floats: int) -> int:

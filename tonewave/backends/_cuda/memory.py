@@ -71,14 +71,6 @@ class Shelf:
         return False
 
 
-@dataclass(frozen=True, eq=False)
-class Loan:
-    """Stands for a block, which goes back to its pool when this is dropped."""
-
-    ptr: int
-    size: int
-
-
 class Pool:
     def __init__(self, allocate: Callable[[int], Memory]) -> None:
         self.idle = Shelf()
@@ -88,7 +80,9 @@ class Pool:
 
     def take(self, size: int) -> Memory:
         size = _size_class(size)
-        block = self.idle.take(lambda item: hasattr(item, "ptr") and item.size == size)
+        block: Memory | None = self.idle.take(
+            lambda item: isinstance(item, Memory) and item.size == size
+        )
         if block is not None:
             return block
         try:
@@ -103,8 +97,8 @@ class Pool:
         self._handed_over.discard(block)
         self.idle.put(block)
 
-    def lend(self, size: int) -> Loan:
-        """The borrower keeps the loan for as long as queued work uses the block."""
+    def lend(self, size: int) -> Memory:
+        """A block that comes back when it is dropped, so keep it while queued work uses it."""
         return self._loan_of(self.take(size))
 
     def has_lent(self, start: int, end: int) -> bool:
@@ -120,8 +114,8 @@ class Pool:
         self._handed_over.add(block)
         return host_view(self._loan_of(block), size)
 
-    def _loan_of(self, block: Memory) -> Loan:
-        loan = Loan(block.ptr, block.size)
+    def _loan_of(self, block: Memory) -> Memory:
+        loan = Memory(block.ptr, block.size)
         self._lent.add(block)
         weakref.finalize(loan, self.give, block).atexit = False
         return loan

@@ -47,7 +47,7 @@ class Tenancy:
             self._scratch[name] = self._take(self.gpu.memory, size)
             if old is not None:
                 self.retire(old)
-        return int(self._scratch[name].ptr)
+        return self._scratch[name].ptr
 
     def retire(self, block: Memory) -> None:
         self._retired.append(block)

@@ -122,7 +122,9 @@ class Wavefront:
         counts, centres = np.split(
             host_view(self._device.allocate_pinned(size), size), [4 * BIN_COUNT]
         )
-        return _Slot(counts.view(np.uint32), centres.view(np.float64), self._device.new_event())
+        slot = _Slot(counts.view(np.uint32), centres.view(np.float64), self._device.new_event())
+        self._device.guard(slot, slot.solved)
+        return slot
 
     def _new_plan(self, capacity: int, levels: int) -> _Plan:
         sizes = {
@@ -154,4 +156,6 @@ class Wavefront:
                 )
                 self._stream.launch(kernel, (blocks,), (THREADS,), value)
 
-        return _Plan(capacity, levels, buffers, self._stream.capture(enqueue))
+        plan = _Plan(capacity, levels, buffers, self._stream.capture(enqueue))
+        self._device.guard(plan, plan.graph)
+        return plan

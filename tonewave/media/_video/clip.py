@@ -75,7 +75,8 @@ class Clip:
         self._check_size(decoder.width, decoder.height)
         if decoder.width == 0 and demuxer != "mpegts":  # FFmpeg forgets a size that it refused.
             raise too_large(settings.max_pixels)
-        decoder.options = {**decoder_limits(settings.max_pixels)}
+        # Without "unaligned", FFmpeg crops less from the left than the stream asks.
+        decoder.options = {**decoder_limits(settings.max_pixels), "flags": "+unaligned"}
         decoder.thread_type = "AUTO"
         if settings.live:
             decoder.thread_count = _LIVE_DECODER_THREADS

@@ -15,7 +15,7 @@ from tonewave.backends._cuda.gpu import Gpu
 
 _LONGEST_REASON = 400
 # FFmpeg quotes the whole of a call that failed, and its name is enough.
-_FAILED_CALL = re.compile(r"^\S*?(\w+)\(.*\) failed ->")
+_FAILED_CALL = re.compile(r"^\S*?(\w+)\(.*\) failed ->", re.MULTILINE)
 
 
 class CodecError(BackendError):
@@ -40,13 +40,15 @@ class Complaints:
     @property
     def blame_cuda(self) -> bool:
         """A decoder may log a failed call and carry on, with a picture that was never written."""
-        return any(_FAILED_CALL.match(text) for _, _, text in self._lines)
+        return bool(_FAILED_CALL.search(self._text()))
 
     def reason(self, otherwise: object) -> str:
-        texts = (_FAILED_CALL.sub(r"\1 failed:", text) for _, _, text in self._lines)
-        sentences = dict.fromkeys(" ".join(text.split()).rstrip(".") for text in texts)
-        said = "; ".join(filter(None, sentences))
+        lines = _FAILED_CALL.sub(r"\1 failed:", self._text()).splitlines()
+        said = "; ".join(dict.fromkeys(line.strip(" .") for line in lines if line.strip(" .")))
         return (said or getattr(otherwise, "strerror", None) or str(otherwise))[:_LONGEST_REASON]
+
+    def _text(self) -> str:
+        return "".join(text for _, _, text in self._lines)  # A line may come in several parts.
 
 
 class _LogSwitch:

@@ -71,6 +71,9 @@ class Nvdec:
                 raise CodecError(complaints.reason(error)) from error
         if complaints.blame_cuda or not self._is_on_gpu():
             raise CodecError(complaints.reason(f"it does not take {self.context.pix_fmt} video"))
+        if self.context.coded_height % 2:
+            # FFmpeg looks for chroma right below the luma, and NVDEC may begin it a row later.
+            raise CodecError("the colours of a picture of odd height could be a row out")
         return [Decoded(frame, self._format_of(frame), self._visible(frame)) for frame in frames]
 
     def _is_on_gpu(self) -> bool:
