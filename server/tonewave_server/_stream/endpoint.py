@@ -76,7 +76,10 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
             held.enter_context(service.memory.hold(_frame_memory(plan, mapper.session.delay)))
             worker = None
             if plan.uses_codecs:
-                may_leave_gpu = keeper.record.options.get("backend") != "cuda"
+                may_leave_gpu = "cuda" not in {
+                    keeper.record.options.get("backend"),
+                    service.settings.backend,
+                }
                 worker, plan = await _warm_worker(service, held, plan, watch, may_leave_gpu)
             else:
                 link.receive_into(await service.mapping.run(mapper.input_buffers))
