@@ -1,6 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+FFMPEG_LOG_CALLBACK: int
+
+def listen_to_ffmpeg(on: bool, /) -> bytes: ...
 def instruction_sets() -> list[str]: ...
 def launch(
     name: str,

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstring>
 
+#include "ffmpeg_log.h"
 #include "kernels.h"
 #include "solver.h"
 #include "thread_pool.h"
@@ -79,4 +80,10 @@ NB_MODULE(_native, module) {
     module.def("instruction_sets", &instruction_sets);
     module.def("launch", &launch);
     module.def("cluster_starts", &cluster_starts);
+    module.attr("FFMPEG_LOG_CALLBACK") =
+        reinterpret_cast<uintptr_t>(&tonewave::ffmpeg_log::callback);
+    module.def("listen_to_ffmpeg", [](bool on) {
+        const std::string heard = tonewave::ffmpeg_log::listen(on);
+        return nb::bytes(heard.data(), heard.size());
+    });
 }

@@ -13,7 +13,7 @@ _log = logging.getLogger("tonewave.server")
 
 
 class RouteWatch:
-    """For a job or a stream. `route.fallbacks` gathers those of every attempt."""
+    """`source` is job, stream or image. `route.fallbacks` gathers those of every attempt."""
 
     def __init__(self, metrics: Metrics, source: str, route: Route) -> None:
         self.route = route
@@ -26,7 +26,7 @@ class RouteWatch:
         for reason in new:
             self._metrics.fallbacks.labels(self._source).inc()
             details = fields(reason=reason, **route_fields(route))
-            _log.warning("a %s fell back to software", self._source, extra=details)
+            _log.warning("%s work fell back to software", self._source, extra=details)
         return new
 
     def leave_gpu(self, cause: object) -> list[str]:

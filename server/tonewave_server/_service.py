@@ -106,14 +106,18 @@ class Service:
             raise OptionError(f"option 'backend': this server does not use {options.backend}")
         return options
 
+    def may_leave_gpu(self, values: Mapping[str, Any]) -> bool:
+        """Whether the CPU may take a client's work from a GPU that fails: nobody insists on one."""
+        return "cuda" not in {self.settings.backend, values.get("backend")}
+
     @asynccontextmanager
-    async def still_worker(self) -> AsyncIterator[Worker]:
+    async def still_worker(self, backend: str = "cpu") -> AsyncIterator[Worker]:
         """The next free worker for a short task, which is killed if the task overruns."""
         seconds = self.settings.processing_seconds
         try:
             async with (
                 self._still_slots,
-                self.workers.for_stills(self.backend()) as worker,
+                self.workers.for_stills(backend) as worker,
                 asyncio.timeout(seconds),
             ):
                 yield worker

@@ -102,6 +102,16 @@ def test_nvdec_failing_in_a_live_stream(standin, tmp_path, codec, format):
     assert_falls_back(standin, source, tmp_path, SOFTWARE_DECODES, "NVDEC failed", arguments=live)
 
 
+@pytest.mark.parametrize("picture", [20, 34])
+def test_nvdec_failing_in_a_gradual_refresh(standin, tmp_path, picture):
+    """Such a stream flags keyframes that no decoder can start at."""
+    refresh = "-x264-params intra-refresh=1:keyint=15:bframes=0"
+    card = {"codec": "h264", "format": "yuv420p", "size": SIZE, "frames": 40}
+    standin.configure(nvdec_fails_from=picture)
+    source = make_clip(tmp_path / "in.ts", refresh, **card)
+    assert_falls_back(standin, source, tmp_path, SOFTWARE_DECODES, "NVDEC failed")
+
+
 def with_a_short_backlog(source, destination):
     decoder._LONGEST_BACKLOG = 12_000
     return map_video(source, destination, output=VideoOutput(crf=0))

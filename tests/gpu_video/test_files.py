@@ -1,11 +1,13 @@
 """Files through the command and the library."""
 
+import faulthandler
 import os
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 from threading import Barrier
 
+import av.logging
 import pytest
 
 from tests.cuda.standin.ledger import read_processes
@@ -27,6 +29,7 @@ from tests.support.command import tonewave
 from tests.video.clips import HDR10, UNTAGGED, display_shape, ffmpeg, frame_times, make_clip, tracks
 from tonewave import Options, Session, describe_operators, select_backend
 from tonewave.media import VideoOutput, VideoReader, VideoWriter, map_video
+from tonewave.media._video.reader import GpuVideoReader
 
 
 def self_test_bytes(standin):
@@ -208,6 +211,21 @@ def test_the_command_compiles_once(standin, clip, tmp_path):
         tonewave("map", clip, tmp_path / "out.mp4", environment=environment)
     assert sorted(each.compilations for each in standin.processes() if each.touched) == [0, 4]
     assert len(pictures(tmp_path / "out.mp4")) == 40
+
+
+def read_many_times(source, log_level):
+    av.logging.set_level(log_level)
+    faulthandler.dump_traceback_later(120, exit=True)
+    for _ in range(150):
+        with GpuVideoReader(source, live=True) as reader:
+            assert sum(1 for _ in reader) == 40
+    return reader.decoder, av.logging.get_level()
+
+
+@pytest.mark.parametrize("log_level", [None, av.logging.ERROR])
+def test_dropping_frames_beside_the_decoder_does_not_deadlock(standin, clip, log_level):
+    """FFmpeg logs while it holds its pool's lock, and PyAV's log waits for Python's."""
+    assert run(standin, read_many_times, clip, log_level) == ("nvdec", log_level)
 
 
 def two_at_once(source, folder):

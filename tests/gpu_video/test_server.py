@@ -169,6 +169,9 @@ def test_the_cpu_backend_never_opens_the_gpu(standin, clip, tmp_path):
     assert not standin.total().touched
     with serving(standin, tmp_path) as server:
         work(server, backend="cpu")
+        still = pfm(np.ones((4, 4, 3)))
+        assert server.client().post("/v1/images?backend=cpu", content=still).status_code == 200
+    assert sum(each.touched for each in workers(standin)) == 1  # the spare, which was never taken
     assert {(each.launches, each.decoders, each.encoders) for each in workers(standin)} == {
         (0, (), ())
     }
@@ -190,7 +193,7 @@ def test_an_old_driver_is_named_everywhere(standin, clip, tmp_path):
             ("fallback", True)
         ]
         assert server.metric("tonewave_fallbacks_total") == 2
-        assert reason in logged(server, "a job fell back")[0]["reason"]
+        assert reason in logged(server, "job work fell back")[0]["reason"]
 
 
 @pytest.mark.parametrize(
@@ -226,19 +229,39 @@ def test_a_gpu_with_no_room_for_another_worker(standin, clip, tmp_path):
     assert_within_one_code(b"".join(binary(messages)), on_the_cpu(clip, live=True))
 
 
-def test_a_stream_outlives_nvdec_and_blames_the_gpu_for_worse(standin, clip, tmp_path):
+def test_a_stream_outlives_nvdec(standin, clip, tmp_path):
     standin.supply(clip)
     with serving(standin, tmp_path) as server:
         standin.configure(nvdec_fails_from=20)
         _, messages = run_stream(server, streamed(clip))
-        [notice] = texts(messages, "notice")
-        assert (notice["code"], notice["decoder"]) == ("fallback", "software")
-        assert_within_one_code(b"".join(binary(messages)), on_the_cpu(clip, live=True))
-        for fault in ("crash_at_picture", "nvenc_fails_from", "fault_at_launch"):
-            standin.configure(**{"nvdec_fails_from": None, fault: 20})
+    [notice] = texts(messages, "notice")
+    assert (notice["code"], notice["decoder"]) == ("fallback", "software")
+    assert_within_one_code(b"".join(binary(messages)), on_the_cpu(clip, live=True))
+
+
+@pytest.mark.parametrize("fault", ["crash_at_picture", "nvenc_fails_from", "fault_at_launch"])
+def test_a_stream_that_its_gpu_ends_goes_elsewhere_next_time(standin, clip, tmp_path, fault):
+    standin.configure(gpus=2)
+    with serving(standin, tmp_path) as server:
+        standin.configure(**{fault: 20})
+        for _ in range(2):
             error = run_stream(server, streamed(clip))[1][-1]
             assert error["code"] == "backend-unavailable" and error["retry_after"]
-            standin.configure(**{fault: None})
+        ready, messages = run_stream(server, streamed(clip))
+        assert [each["gpu"] for each in logged(server, "a GPU failed")] == [0, 1]
+    assert steps_in(ready) == IN_SOFTWARE and "a moment ago" in messages[0]["message"]
+    assert messages[-1]["frames"] == 40
+
+
+def test_a_still_outlives_a_fault(standin, tmp_path):
+    still = pfm(np.random.default_rng(0).random((40, 60, 3)))
+    with serving(standin, tmp_path) as server, server.client() as api:
+        expected = api.post("/v1/images?backend=cpu", content=still).content
+        standin.configure(fault_at_launch=2)
+        response = api.post("/v1/images", content=still)
+        assert response.content == expected
+        assert "the CPU took over" in response.headers["Tonewave-Notes"]
+        assert api.post("/v1/images?backend=cuda", content=still).status_code == 503
 
 
 def test_raw_frames_are_received_into_pinned_memory(standin, tmp_path):
@@ -275,3 +298,15 @@ def test_idle_memory_is_bounded_for_the_whole_server(standin, tmp_path):
             return sum(each.pinned_bytes for each in workers(standin))
 
         wait_until(lambda: pinned() <= 2**20, 20, "the pinned memory to be given back")
+
+
+def test_a_video_s_worker_keeps_no_idle_memory(standin, tmp_path):
+    with serving(standin, tmp_path) as server, started(server, RAW, output=LOSSLESS) as (link, _):
+        round_trip(link, raw_frames()[0])
+        [worker] = (each.pid for each in workers(standin) if each.launches)
+
+        def pinned():
+            return sum(each.pinned_bytes for each in workers(standin) if each.pid == worker)
+
+        held = pinned()
+        wait_until(lambda: pinned() < held, 20, "the paused stream's spare blocks to be freed")

@@ -114,7 +114,7 @@ class JobRunner:
         try:
             await self._map(record, options, watch)
         except BackendError as error:
-            if options.backend == "cpu" or record.options.get("backend") == "cuda":
+            if options.backend == "cpu" or not _may_leave_gpu(record):
                 raise
             watch.leave_gpu(error)
             await self._map(record, options.replace(backend="cpu"), watch)
@@ -147,7 +147,9 @@ class JobRunner:
             source = self._store.folder(record.id) / UPLOAD
             destination = workspace / f"result{output.extension}"
             with service.memory.hold(needed):
-                async with service.workers.for_video(options.backend, background=True) as worker:
+                async with service.workers.for_video(
+                    options.backend, background=True, may_leave_gpu=_may_leave_gpu(record)
+                ) as worker:
                     worker.on_event = follow
                     limit = service.settings.max_video_pixels
                     work = worker.call(
@@ -181,3 +183,8 @@ class JobRunner:
                 message = f"the job took more than {settings.job_seconds:g} seconds"
                 raise RefusalError("processing-timeout", message, limit="job_seconds")
             await asyncio.sleep(_SAVE_SECONDS)
+
+
+def _may_leave_gpu(record: JobRecord) -> bool:
+    """Even on a server that insists on CUDA: the job was accepted, and should not be lost."""
+    return record.options.get("backend") != "cuda"

@@ -1,22 +1,24 @@
 """Stills: mapped once, mapped as a session's next frame, or kept and mapped many times."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
-from tonewave import LimitError, OptionError, Options
-from tonewave.media import StillOutput
+from tonewave import BackendError, LimitError, OptionError, Options
+from tonewave.media import Route, StillOutput
 from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
 from tonewave_server._events import RESULT, UPLOAD
 from tonewave_server._parameters import STILL_TAGS, check_tags, documented, schemas_of, split_query
 from tonewave_server._problems import as_refusal
 from tonewave_server._responses import Download, binary_content, notes_header
+from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Owner, Service, TheService
 from tonewave_server._workers import stills
 from tonewave_server._workers.process import Worker
@@ -25,6 +27,7 @@ from tonewave_server._workers.stills import Rendering, SessionFrame, Source
 router = APIRouter(tags=["stills"])
 
 _OPTIONS, _OUTPUT = schemas_of(Options), schemas_of(StillOutput)
+_Result = TypeVar("_Result")
 _EXPOSURE = {"exposure": _OPTIONS["exposure"]}
 _SESSION = {"session": {"type": "string", "description": "Map as this session's next frame."}}
 _PICTURE: dict[str, Any] = {
@@ -57,8 +60,7 @@ async def map_image(
         return await _map_in_session(
             request, service, owner, session["session"], chosen, source, output
         )
-    async with worker_for(request, service, source) as worker:
-        rendering = await worker.call(stills.render, source, options, output, workspace / RESULT)
+    rendering = await _render(request, service, source, chosen, output, workspace / RESULT)
     return _picture(service, workspace, options.operator, rendering)
 
 
@@ -70,8 +72,7 @@ async def map_upload(
     chosen, shape = split_query(request, _OPTIONS, _OUTPUT)
     options, output = service.options(chosen), StillOutput.parse(shape)
     source = await _kept(service, owner, id)
-    async with worker_for(request, service, source) as worker:
-        rendering = await worker.call(stills.render, source, options, output, workspace / RESULT)
+    rendering = await _render(request, service, source, chosen, output, workspace / RESULT)
     return _picture(service, workspace, options.operator, rendering)
 
 
@@ -81,12 +82,10 @@ async def clip_upload(
 ) -> Response:
     """A plain exposure of a kept still, with its highlights clipped, for comparison."""
     chosen, shape = split_query(request, _EXPOSURE, _OUTPUT)
-    options, output = service.options(chosen), StillOutput.parse(shape)
-    source = await _kept(service, owner, id)
-    async with worker_for(request, service, source) as worker:
-        rendering = await worker.call(
-            stills.render_clipped, source, options, output, workspace / RESULT
-        )
+    service.options(chosen)
+    output, source = StillOutput.parse(shape), await _kept(service, owner, id)
+    task = stills.render_clipped
+    rendering, _ = await _mapped(request, service, task, source, chosen, output, workspace / RESULT)
     return Download(workspace / RESULT, media_type=rendering.media_type)
 
 
@@ -95,10 +94,11 @@ async def analyse_upload(
     id: str, request: Request, service: TheService, owner: Owner, _: Workspace
 ) -> Analysis:
     """A kept still's histogram, and the curve that these options give it."""
-    options = service.options(*split_query(request, _OPTIONS))
+    [chosen] = split_query(request, _OPTIONS)
+    service.options(chosen)
     source = await _kept(service, owner, id)
-    async with worker_for(request, service, source) as worker:
-        return Analysis(**await worker.call(stills.analyse, source, options))
+    analysis, _notes = await _mapped(request, service, stills.analyse, source, chosen)
+    return Analysis(**analysis)
 
 
 async def _map_in_session(
@@ -119,10 +119,9 @@ async def _map_in_session(
         if options.temporal == "keyframes":
             raise OptionError("option 'temporal': keyframes holds frames back: use a stream")
         place = SessionFrame(record.fps, record.frames, record.state)
-        async with worker_for(request, service, source) as worker:
-            rendering = await worker.call(
-                stills.render, source, options, output, workspace / RESULT, place
-            )
+        rendering = await _render(
+            request, service, source, record.options, output, workspace / RESULT, place
+        )
         await service.sessions.replace(record.at(rendering.checkpoint), stored.writer)
     response = _picture(service, workspace, options.operator, rendering)
     response.headers["Tonewave-Frame"] = str(place.index)
@@ -142,10 +141,43 @@ async def _kept(service: Service, owner: str, upload_id: str) -> Source:
     return Source(folder / UPLOAD, record.tags, service.settings.max_image_pixels, kept=True)
 
 
+async def _render(
+    request: Request, service: Service, source: Source, chosen: Mapping[str, Any], *arguments: Any
+) -> Rendering:
+    rendering, notes = await _mapped(request, service, stills.render, source, chosen, *arguments)
+    return replace(rendering, notes=rendering.notes + notes)
+
+
+async def _mapped(
+    request: Request,
+    service: Service,
+    task: Callable[..., _Result],
+    source: Source,
+    chosen: Mapping[str, Any],
+    *arguments: Any,
+) -> tuple[_Result, tuple[str, ...]]:
+    """A worker's answer, and a note if the GPU failed and the CPU gave it."""
+
+    async def attempt(options: Options) -> _Result:
+        async with worker_for(request, service, source, options.backend) as worker:
+            return await worker.call(task, source, options, *arguments)
+
+    options = service.options(chosen)
+    try:
+        return await attempt(options), ()
+    except BackendError as error:
+        if options.backend == "cpu" or not service.may_leave_gpu(chosen):
+            raise
+        notes = RouteWatch(service.metrics, "image", Route(backend="cuda")).leave_gpu(error)
+    return await attempt(options.replace(backend="cpu")), tuple(notes)
+
+
 @asynccontextmanager
-async def worker_for(request: Request, service: Service, source: Source) -> AsyncIterator[Worker]:
+async def worker_for(
+    request: Request, service: Service, source: Source, backend: str
+) -> AsyncIterator[Worker]:
     """A worker, with the memory that the still's header calls for reserved."""
-    async with service.still_worker() as worker:
+    async with service.still_worker(backend) as worker:
         if await request.is_disconnected():  # it gave up while it queued
             raise ClientDisconnect
         try:

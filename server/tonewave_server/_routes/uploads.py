@@ -45,7 +45,8 @@ async def create_upload(
         found = await describe_video(service, path, tags)
     else:
         source = await receive_still(request, service, workspace, tags)
-        async with worker_for(request, service, source) as worker:
+        # The worker keeps the picture decoded, so it should be one that can also map it.
+        async with worker_for(request, service, source, service.backend()) as worker:
             found = await worker.call(stills.describe, source)
     upload_id = await asyncio.to_thread(service.uploads.keep, workspace, owner, record)
     return Upload.model_validate(found | {"id": upload_id, "kind": record.kind})

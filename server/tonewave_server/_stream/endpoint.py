@@ -76,10 +76,7 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
             held.enter_context(service.memory.hold(_frame_memory(plan, mapper.session.delay)))
             worker = None
             if plan.uses_codecs:
-                may_leave_gpu = "cuda" not in {
-                    keeper.record.options.get("backend"),
-                    service.settings.backend,
-                }
+                may_leave_gpu = service.may_leave_gpu(keeper.record.options)
                 worker, plan = await _warm_worker(service, held, plan, watch, may_leave_gpu)
             else:
                 link.receive_into(await service.mapping.run(mapper.input_buffers))
@@ -115,7 +112,7 @@ async def _warm_worker(
 
     async def take(backend: str) -> Worker:
         async with AsyncExitStack() as stack:
-            lent = service.workers.for_video(backend, background=False)
+            lent = service.workers.for_video(backend, background=False, may_leave_gpu=may_leave_gpu)
             worker = await stack.enter_async_context(lent)
             await worker.until_warm()
             if worker.gpu_fault:

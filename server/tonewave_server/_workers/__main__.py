@@ -1,6 +1,7 @@
 """A worker process. Its arguments are the descriptor of its socket and the server's process id."""
 
 import ctypes
+import logging
 import os
 import signal
 import socket
@@ -54,6 +55,8 @@ def main(descriptor: int, server: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")  # rather this process than the server
+    # Faults reach the server as errors. Its log is JSON, and plain lines from here would spoil it.
+    logging.getLogger("tonewave").addHandler(logging.NullHandler())
     _import_codecs()
 
     channel = Channel(socket.socket(fileno=descriptor))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tonewave import Frame, Options, Session, UnsupportedError, media
+from tonewave.backends import _cuda
 from tonewave.media import Route
 from tonewave.session import engine_of
 from tonewave_server._events import TIMELINE, Begun, Event, Mapped, VideoSize
@@ -32,6 +33,7 @@ def run_job(
     tags: dict[str, Any],
     max_pixels: int,
 ) -> "VideoResult":
+    _keep_no_idle_memory(options)
     with destination.with_name(TIMELINE).open("w") as timeline:
         announce = _RouteAnnouncer(channel)
 
@@ -66,6 +68,7 @@ def run_job(
 
 def run_stream(channel: Channel, plan: Plan) -> tuple[str, ...]:
     """Input arrives on the channel, ending with an empty message. Returns any notes."""
+    _keep_no_idle_memory(plan.options)
     mapper = Mapper(plan, _SizeAnnouncingSession(channel, plan))
     if plan.input_format != CONTAINER:
         notes = _encode(channel, plan, mapper)
@@ -136,6 +139,12 @@ def _encode(channel: Channel, plan: Plan, mapper: Mapper) -> tuple[str, ...]:
             write(mapper.session.push(plan.frame(data)))
         write(mapper.session.flush())
         return writer.fallbacks
+
+
+def _keep_no_idle_memory(options: Options) -> None:
+    """This process has no later work to keep it for, and the server's allowance is shared out."""
+    for gpu in _cuda.working_gpus() if options.backend == "cuda" else ():
+        gpu.idle_share = 0
 
 
 def _send_all(channel: Channel, events: list[Event]) -> None:

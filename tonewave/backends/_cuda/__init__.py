@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING
@@ -42,12 +42,12 @@ def open_engine(gpu: "Gpu | None" = None) -> Engine:
 
 
 @contextmanager
-def least_used_gpu() -> Iterator["Gpu"]:
+def least_used_gpu(among: Sequence["Gpu"] = ()) -> Iterator["Gpu"]:
     """It counts as having one user more until the block ends."""
     from tonewave.backends._cuda.gpu import join_least_used
 
     place = object()
-    gpu = join_least_used(working_gpus(), place)
+    gpu = join_least_used(among or working_gpus(), place)
     try:
         yield gpu
     finally:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 import av
+from av.video.frame import PictureType
 
 from tonewave.backends._cuda.gpu import Gpu
 from tonewave.media._video.hardware import CodecError
@@ -92,7 +93,7 @@ class Decoder:
     def _given_out(self, decoded: list[Decoded]) -> list[Decoded]:
         self._frames += len(decoded)
         for each in decoded:
-            self._backlog.note_given(each.frame.pts)
+            self._backlog.note_given(each.frame)
         return decoded
 
     def _fall_back(self, packet: "Packet | None", reason: str | None) -> list[Decoded]:
@@ -131,10 +132,12 @@ class _Backlog:
             for held in (self._packets, self._keyframes, self._given):
                 held.clear()
 
-    def note_given(self, pts: int | None) -> None:
+    def note_given(self, frame: av.VideoFrame) -> None:
         """Once a keyframe has come out, so has every frame of the packets before it."""
+        pts = frame.pts
         self._given[pts] += 1
-        if pts in self._keyframes:
+        # A packet that only begins a gradual refresh is flagged as a keyframe too.
+        if pts in self._keyframes and frame.pict_type == PictureType.I:
             self._keyframes.remove(pts)
             while self._packets and not _is_keyframe_at(self._packets[0], pts):
                 dropped = self._packets.popleft()

@@ -1,16 +1,16 @@
 """What NVDEC and NVENC share: the kernels' CUDA context, and finding their reasons for failing."""
 
+import ctypes
 import re
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack
+from functools import cache
+from typing import Any, Self
 
 import av
 import av.logging
 from av.codec.hwaccel import HWAccel
 
-from tonewave import BackendError
+from tonewave import BackendError, _native
 from tonewave.backends._cuda.gpu import Gpu
 
 _LONGEST_REASON = 400
@@ -32,10 +32,22 @@ def shared_context(gpu: Gpu, *, keeps_frames: bool = False) -> HWAccel:
 
 
 class Complaints:
-    """FFmpeg's warnings on one thread. Its error codes alone say next to nothing."""
+    """FFmpeg's warnings on this thread, in a `with` block. Its error codes say next to nothing."""
 
-    def __init__(self, lines: list[tuple[int, str, str]]) -> None:
-        self._lines = lines
+    def __enter__(self) -> Self:
+        self._lines: list[tuple[int, str, str]] = []
+        self._heard, self._capture = b"", ExitStack()
+        if av.logging.get_level() is None:
+            _set_log_callback()(ctypes.c_void_p(_native.FFMPEG_LOG_CALLBACK))
+        else:  # The program has switched PyAV's log on, and keeps it.
+            capture: Any = av.logging.Capture()
+            self._lines = self._capture.enter_context(capture)
+        _native.listen_to_ffmpeg(True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._heard += _native.listen_to_ffmpeg(False)
+        self._capture.close()
 
     @property
     def blame_cuda(self) -> bool:
@@ -48,43 +60,11 @@ class Complaints:
         return (said or getattr(otherwise, "strerror", None) or str(otherwise))[:_LONGEST_REASON]
 
     def _text(self) -> str:
-        return "".join(text for _, _, text in self._lines)  # A line may come in several parts.
+        """Complete once the block has ended."""
+        return self._heard.decode(errors="replace") + "".join(line[2] for line in self._lines)
 
 
-class _LogSwitch:
-    """PyAV has one log level for the process. It is raised while any thread listens."""
-
-    def __init__(self) -> None:
-        self._lock, self._listeners, self._undo = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._listeners += 1
-            if self._listeners == 1:
-                self._raise_level()
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._listeners -= 1
-            if not self._listeners:
-                self._undo.close()
-
-    def _raise_level(self) -> None:
-        # Never back to None: a message that is on its way would be compared with that, and raise.
-        level = av.logging.get_level() or av.logging.PANIC
-        if level == av.logging.PANIC:  # Nobody asked to hear from other threads.
-            unheard: Any = av.logging.Capture(local=False)
-            self._undo.enter_context(unheard)
-        self._undo.callback(av.logging.set_level, level)
-        self._undo.callback(av.logging.set_skip_repeated, av.logging.get_skip_repeated())
-        av.logging.set_level(max(level, av.logging.WARNING))
-        av.logging.set_skip_repeated(False)
-
-
-_log_switch = _LogSwitch()
-
-
-@contextmanager
-def listening() -> Iterator[Complaints]:
-    with av.logging.Capture() as lines, _log_switch:
-        yield Complaints(lines)
+@cache
+def _set_log_callback() -> Any:
+    """FFmpeg's own function, found among the libraries that PyAV has loaded."""
+    return ctypes.CDLL(av.logging.__file__).av_log_set_callback

@@ -1,6 +1,7 @@
 """Decoded frames to upright Frames. Nothing is copied unless it has to be scaled or turned."""
 
 import math
+import weakref
 from dataclasses import asdict, replace
 
 from av.video.reformatter import VideoReformatter
@@ -23,6 +24,10 @@ from tonewave.media._video.pixels import (
     host_planes,
     is_readable,
 )
+
+
+class _Borrower:
+    """Lives for as long as any view of a frame on the GPU."""
 
 
 class Importer:
@@ -69,12 +74,14 @@ class Importer:
 
     def _device_planes(self, decoded: Decoded) -> list[Array]:
         """Views that keep the frame alive. By address, as PyAV's DLPack export is broken."""
-        assert self._gpu
+        assert self._gpu and decoded.give_back
         frame, layout, views = decoded.frame, FORMATS[decoded.format], []
         shapes = layout.plane_shapes(frame.width, frame.height)
+        owner = _Borrower()
+        weakref.finalize(owner, decoded.give_back, frame).atexit = False
         with self._gpu.device.current():
             for plane, shape in zip(frame.planes, shapes, strict=True):
-                whole = self._gpu.device.view(plane.buffer_ptr, shape[0] * plane.line_size, frame)
+                whole = self._gpu.device.view(plane.buffer_ptr, shape[0] * plane.line_size, owner)
                 rows = whole.view(layout.dtype).reshape(shape[0], -1)
                 views.append(rows[:, : math.prod(shape[1:])])
         return views

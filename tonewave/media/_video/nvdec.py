@@ -1,5 +1,6 @@
 """Decoding on the GPU."""
 
+from collections import deque
 from typing import Any, cast
 
 import av
@@ -8,7 +9,7 @@ from tonewave import BackendError
 from tonewave._formats import FORMATS
 from tonewave._geometry import Region
 from tonewave.backends._cuda.gpu import Gpu
-from tonewave.media._video.hardware import CodecError, listening, shared_context
+from tonewave.media._video.hardware import CodecError, Complaints, shared_context
 from tonewave.media._video.pixels import Decoded, depth_of
 
 CODECS = ("h264", "hevc", "vp9", "av1")
@@ -35,17 +36,21 @@ class Nvdec:
         keeps_frames: bool,
     ) -> None:
         self._codec, self._depth = software.codec.canonical_name, depth_of(first.format)
+        # Frames are freed between calls to FFmpeg, and never during one. Freeing waits for a lock,
+        # under which FFmpeg logs, and PyAV's log would then wait for the thread that is freeing.
+        self._finished_with: deque[av.VideoFrame] = deque()
         if self._codec not in CODECS or first.format.is_rgb:
             raise CodecError(f"it is for Y'CbCr in {', '.join(CODECS)}")
-        with listening() as complaints:
-            try:
-                with gpu.device.current():
-                    # By the codec's name, which for AV1 is not that of the usual decoder, dav1d.
-                    context = av.CodecContext.create(
-                        self._codec, "r", shared_context(gpu, keeps_frames=keeps_frames)
-                    )
-            except (av.FFmpegError, ValueError, BackendError) as error:
-                raise CodecError(complaints.reason(error)) from error
+        try:
+            with gpu.device.current(), Complaints() as complaints:
+                # By the codec's name, which for AV1 is not that of the usual decoder, dav1d.
+                context = av.CodecContext.create(
+                    self._codec, "r", shared_context(gpu, keeps_frames=keeps_frames)
+                )
+        except BackendError as error:
+            raise CodecError(str(error)) from error
+        except (av.FFmpegError, ValueError) as error:
+            raise CodecError(complaints.reason(error)) from error
         self.context = context = cast(av.VideoCodecContext, context)
         if not context.is_hwaccel:
             raise CodecError("this build of PyAV lacks it")
@@ -61,20 +66,27 @@ class Nvdec:
         context.thread_count = 1
 
     def decode(self, packet: "av.Packet[Any] | None") -> list[Decoded]:
-        with listening() as complaints:
-            try:
+        self._finished_with.clear()
+        try:
+            with Complaints() as complaints:
                 frames = self.context.decode(packet)
-            except av.FFmpegError as error:
-                is_damage = isinstance(error, av.InvalidDataError) and self._is_on_gpu()
-                if is_damage and not complaints.blame_cuda:
-                    raise
-                raise CodecError(complaints.reason(error)) from error
-        if complaints.blame_cuda or not self._is_on_gpu():
-            raise CodecError(complaints.reason(f"it does not take {self.context.pix_fmt} video"))
+        except av.FFmpegError as error:
+            is_damage = isinstance(error, av.InvalidDataError) and self._is_on_gpu()
+            if is_damage and not complaints.blame_cuda:
+                raise
+            raise CodecError(complaints.reason(error)) from error
+        if not self._is_on_gpu():
+            kind = f"{self.context.pix_fmt} {self._codec}"
+            raise CodecError(f"it refused this {kind} ({complaints.reason('no reason given')})")
+        if complaints.blame_cuda:
+            raise CodecError(complaints.reason("CUDA failed"))
         if self.context.coded_height % 2:
             # FFmpeg looks for chroma right below the luma, and NVDEC may begin it a row later.
             raise CodecError("the colours of a picture of odd height could be a row out")
-        return [Decoded(frame, self._format_of(frame), self._visible(frame)) for frame in frames]
+        return [
+            Decoded(frame, self._format_of(frame), self._visible(frame), self._finished_with.append)
+            for frame in frames
+        ]
 
     def _is_on_gpu(self) -> bool:
         """When the card refuses, FFmpeg carries on in software, and on this one thread."""

@@ -13,7 +13,7 @@ from tonewave.backends._cuda.gpu import Gpu
 from tonewave.backends._cuda.memory import Pool
 from tonewave.frames import Frame
 from tonewave.media._video.exporting import Exporter, on_host
-from tonewave.media._video.hardware import CodecError, listening
+from tonewave.media._video.hardware import CodecError, Complaints
 
 _PITCH_STEP = 256  # NVENC needs a multiple of 4, and this is the least that cudaMallocPitch gives
 _UNUSED_FRAME_SIDE = 16
@@ -22,11 +22,11 @@ _UNUSED_FRAME_SIDE = 16
 @contextmanager
 def explained(doing: str = "") -> Iterator[None]:
     """NVENC's errors, with the reasons that FFmpeg only logs."""
-    with listening() as complaints:
-        try:
+    try:
+        with Complaints() as complaints:
             yield
-        except av.FFmpegError as error:
-            raise CodecError(doing + complaints.reason(error)) from error
+    except av.FFmpegError as error:
+        raise CodecError(doing + complaints.reason(error)) from error
 
 
 def open_nvenc(encoder: av.VideoCodecContext) -> None:

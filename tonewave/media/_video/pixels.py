@@ -1,6 +1,7 @@
 """PyAV's frames as the kernels see them: their format, size, orientation and planes."""
 
 import struct
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
@@ -23,6 +24,7 @@ class Decoded(NamedTuple):
     frame: VideoFrame
     format: str  # the kernels' format that holds its samples without loss
     visible: Region
+    give_back: Callable[[VideoFrame], None] | None = None  # for a frame on the GPU, once it is used
 
     @classmethod
     def whole(cls, frame: VideoFrame) -> Self:

@@ -6,10 +6,9 @@ from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-from PIL import Image
-
 from tonewave import InputError
+from tonewave.backends._cpu import CpuEngine
+from tonewave.backends._resampler import Resampler
 from tonewave.frames import Frame
 from tonewave.media._stills.reading import decode_still
 from tonewave.media._video.clip import Part, Picture, ReadSettings, keep_shape
@@ -37,6 +36,7 @@ class StillSequence:
                 break
 
     def parts(self) -> Iterator[Part]:
+        resampler = Resampler(CpuEngine())
         for index, file in enumerate(self._files):
             frame = self._read(file)
             shape = Fraction(frame.width, frame.height)
@@ -44,7 +44,7 @@ class StillSequence:
                 frame.width, frame.height, self._settings.max_width, self._settings.max_height
             )
             if size != (frame.width, frame.height):
-                frame = _shrunk(frame, size)
+                frame = resampler.resized(frame, size)
             for plane in frame.planes:
                 plane.flags.writeable = False
             frame = replace(frame, time=float(index * self.time_base))
@@ -64,21 +64,3 @@ class StillSequence:
 def _is_gap(before: list[int], after: list[int]) -> bool:
     changed = [b - a for a, b in zip(before, after, strict=False) if a != b]
     return len(changed) == 1 and changed[0] > 1
-
-
-def _shrunk(frame: Frame, size: tuple[int, int]) -> Frame:
-    """A triangle filter, since sharper ones ring far below zero around a light source."""
-    samples = np.atleast_3d(frame.to_array())
-    channels = []
-    for channel in np.moveaxis(samples, 2, 0):
-        finite = np.nan_to_num(
-            channel.astype(np.float32, order="C"), copy=False, posinf=0, neginf=0
-        )
-        channels.append(np.asarray(Image.fromarray(finite).resize(size, Image.Resampling.BILINEAR)))
-    small = np.stack(channels, axis=-1)
-    if samples.dtype.kind != "f":
-        small = np.rint(small).astype(samples.dtype)
-    colour = frame.colour
-    return Frame.from_array(
-        small, transfer=colour.transfer, primaries=colour.primaries, range=colour.range
-    )

@@ -146,6 +146,8 @@ class _Transcode:
         assert output.codec
         taken = route()
         _log.info("a video of %d frames was mapped: %s", relay.frames, taken)
+        for reason in taken.fallbacks:
+            _log.info("%s", reason)  # not a warning, since the notes say it too
         return VideoResult(
             frames=relay.frames,
             width=encoding.width,
