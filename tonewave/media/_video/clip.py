@@ -217,7 +217,7 @@ class Clip:
             self._first = pts, size
             first, self.decoder.introduction = self.decoder.introduction or stored, None
             self._describe(first)
-            self._read_labels(first, decoded.format)
+            self._read_labels(first, decoded.format)  # They hold until the stream's tags change.
         colour = self._read_labels(stored, decoded.format)
         aspect = self._pixel_aspect(size)
         shape = aspect * size[0] / size[1]

@@ -63,7 +63,6 @@ class Tagger:
         self._overrides, self._container, self._notes = overrides, container, notes
         self._implied_transfer = implied_transfer
         self._opening: Codes | None = None  # the first frame's, which the container describes
-        self._has_hdr10_metadata = False  # NVDEC's frames lack what only the container holds
         self._settled: tuple[object, Colour] | None = None
 
     def has_transfer(self, frame: VideoFrame) -> bool:
@@ -80,9 +79,6 @@ class Tagger:
     def _settle(self, frame: VideoFrame, layout: PixelFormat, siting: str | None) -> Colour:
         told, stream, container = self._overrides, Codes.of(frame), self._container
         self._opening = self._opening or stream
-        self._has_hdr10_metadata = (self._has_hdr10_metadata and stream == self._opening) or any(
-            frame.side_data.get(sign) is not None for sign in _SIGNS_OF_PQ
-        )
         may_be_hdr = layout.depth > 8 and transfer_name(told.transfer or "pq") in _GRADED
         if may_be_hdr and stream == self._opening and _is_overruled(stream, container):
             if not told.transfer and stream.primaries != _BT2020:  # HLG often poses as BT.2020 SDR.
@@ -110,21 +106,21 @@ class Tagger:
             matrix = "bt601"
         return resolve_tags(
             layout,
-            transfer or self._missing_transfer(layout, primaries),
+            transfer or self._missing_transfer(frame, layout, primaries),
             primaries,
             matrix,
             told.range or _first(_RANGES, *ranges),
             siting,
         )
 
-    def _missing_transfer(self, layout: PixelFormat, primaries: object) -> str:
+    def _missing_transfer(self, frame: VideoFrame, layout: PixelFormat, primaries: object) -> str:
         if layout.depth == 0:
             return "linear"
         if self._implied_transfer:
             return self._implied_transfer
         if layout.depth == 8 and primaries in ("bt709", "bt601-625", "bt601-525"):
             return "bt709"
-        if layout.depth > 8 and self._has_hdr10_metadata:
+        if layout.depth > 8 and any(frame.side_data.get(sign) is not None for sign in _SIGNS_OF_PQ):
             self._notes.append(
                 "the transfer function is not tagged, but HDR10 metadata implies PQ; "
                 "--transfer overrides this"
