@@ -37,7 +37,8 @@ class Decoder:
         self.name = SOFTWARE
         self.introduction: av.VideoFrame | None = None
         self.fallbacks: list[str] = []
-        self._software, self._options = software, dict(software.options)
+        self._software = software
+        self._options: dict[str, Any] = dict(software.options)  # Opening it uses them up.
         self._untried_gpu = gpu
         self._keeps_frames, self._skips_damage = keeps_frames, skips_damage
         self._nvdec: Nvdec | None = None
