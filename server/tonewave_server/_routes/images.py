@@ -82,7 +82,7 @@ async def clip_upload(
 ) -> Response:
     """A plain exposure of a kept still, with its highlights clipped, for comparison."""
     chosen, shape = split_query(request, _EXPOSURE, _OUTPUT)
-    service.options(chosen)
+    service.options(chosen)  # A wrong option is reported ahead of a missing upload.
     output, source = StillOutput.parse(shape), await _kept(service, owner, id)
     task = stills.render_clipped
     rendering, _ = await _mapped(request, service, task, source, chosen, output, workspace / RESULT)
@@ -95,7 +95,7 @@ async def analyse_upload(
 ) -> Analysis:
     """A kept still's histogram, and the curve that these options give it."""
     [chosen] = split_query(request, _OPTIONS)
-    service.options(chosen)
+    service.options(chosen)  # A wrong option is reported ahead of a missing upload.
     source = await _kept(service, owner, id)
     analysis, _notes = await _mapped(request, service, stills.analyse, source, chosen)
     return Analysis(**analysis)

@@ -19,9 +19,9 @@ from tonewave_server._problems import RefusalError, as_refusal, validated
 from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Owner, Service, TheService
 from tonewave_server._stream.keeper import Keeper
-from tonewave_server._stream.link import Link, notice
+from tonewave_server._stream.link import Link
 from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
-from tonewave_server._stream.pipelines import Pipeline, checkpoint_fields
+from tonewave_server._stream.pipelines import Pipeline, checkpoint_fields, fallback_notice
 from tonewave_server._stream.start import Start
 from tonewave_server._tasks import first_of
 from tonewave_server._workers.process import Worker
@@ -89,7 +89,7 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
             await link.send(ready)
             _log.info("stream started", extra=fields(**route_fields(watch.route)))
             for reason in watch.route.fallbacks:
-                await link.send(notice("fallback", reason) | route_fields(watch.route))
+                await link.send(fallback_notice(reason, watch.route))
             pipeline = Pipeline(service, link, keeper, plan, watch, checkpoints=start.checkpoints)
             if worker:
                 work = pipeline.map_in_worker(worker)

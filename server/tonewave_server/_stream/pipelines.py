@@ -27,6 +27,10 @@ def checkpoint_fields(checkpoint: Checkpoint) -> dict[str, Any]:
     return {"frame": checkpoint.frame, "state": base64.b64encode(checkpoint.state).decode()}
 
 
+def fallback_notice(reason: str, route: Route) -> dict[str, Any]:
+    return notice("fallback", reason) | route_fields(route)
+
+
 class Pipeline:
     def __init__(
         self,
@@ -121,7 +125,7 @@ class Pipeline:
                 self._watch.count(event)
             case Route():
                 for reason in self._watch.update(event):
-                    await self._link.send(notice("fallback", reason) | route_fields(event))
+                    await self._link.send(fallback_notice(reason, event))
             case Checkpoint():
                 self._keeper.offer(event)
                 if self._checkpoints:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 from tonewave import Frame, Options, Session, UnsupportedError, media
 from tonewave.backends import _cuda
 from tonewave.media import Route
-from tonewave.session import engine_of
 from tonewave_server._events import TIMELINE, Begun, Event, Mapped, VideoSize
 from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
 from tonewave_server._workers.channel import Channel
@@ -122,7 +121,7 @@ def _decode(channel: Channel, plan: Plan, mapper: Mapper) -> tuple[str, ...]:
 def _encode(channel: Channel, plan: Plan, mapper: Mapper) -> tuple[str, ...]:
     pipe: Any = _Pipe(channel)
     announce, backend = _RouteAnnouncer(channel), mapper.session.backend
-    new_buffer = engine_of(mapper.session).input_buffers()
+    new_buffer = mapper.input_buffers()
     assert plan.video
     with media.VideoWriter(
         pipe, output=plan.video, fps=plan.fps, live=True, backend=backend

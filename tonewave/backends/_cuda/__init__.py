@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -41,17 +41,10 @@ def open_engine(gpu: "Gpu | None" = None) -> Engine:
     return CudaEngine([gpu] if gpu else working_gpus(), chosen_solver())
 
 
-@contextmanager
-def least_used_gpu(among: Sequence["Gpu"] = ()) -> Iterator["Gpu"]:
-    """It counts as having one user more until the block ends."""
-    from tonewave.backends._cuda.gpu import join_least_used
+def least_used_gpu(among: Sequence["Gpu"] = ()) -> AbstractContextManager["Gpu"]:
+    from tonewave.backends._cuda.gpu import least_used
 
-    place = object()
-    gpu = join_least_used(among or working_gpus(), place)
-    try:
-        yield gpu
-    finally:
-        gpu.users.discard(place)
+    return least_used(among or working_gpus())
 
 
 def skip_self_test() -> None:

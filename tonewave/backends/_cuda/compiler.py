@@ -4,7 +4,6 @@ CuPy's RawModule is not used: it forces -ftz=true, which would change histograms
 cache does not notice when an included header changes.
 """
 
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,7 +38,6 @@ def target_for(nvrtc: Any, capability: int) -> str:
     return f"sm_{capability}" if capability in known else f"compute_{max(known)}"
 
 
-@cache
 def compile_source(nvrtc: Any, source: str, target: str, *extra: str) -> Compiled:
     """Compile text that may include files by their paths in gpu_kernels."""
     options = [*OPTIONS, f"--gpu-architecture={target}", f"-I{SOURCES}", *extra]

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from ctypes import Structure
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ from tonewave.backends._cpu import solve_on_host
 from tonewave.backends._cuda import launches
 from tonewave.backends._cuda.counts import fetch_counts
 from tonewave.backends._cuda.device import Memory
-from tonewave.backends._cuda.gpu import Gpu, join_least_used
+from tonewave.backends._cuda.gpu import Gpu, least_used
 from tonewave.backends._cuda.tenancy import Tenancy
 from tonewave.backends._engine import Engine, Plane, Resident
 from tonewave.frames import Frame
@@ -157,22 +157,14 @@ class CudaEngine(Engine):
         choices = [gpu for gpu in self._gpus if home in {None, gpu.device.ordinal}]
         if not choices and home is not None:
             raise InputError(f"the frame is on GPU {home}, which has failed")
-        place = object()
-        gpu = join_least_used(choices, place)
-        try:
+        with ExitStack() as stack:
+            gpu = stack.enter_context(least_used(choices))
             with gpu.device.current():
                 self._tenancy = Tenancy(gpu)
-        except BaseException:
-            gpu.users.discard(place)
-            raise
-        self._leave = weakref.finalize(self, _leave, self._tenancy, place)  # also if never closed
+            stack.callback(self._tenancy.close)
+            self._leave = weakref.finalize(self, stack.pop_all().close)  # also if never closed
         self._leave.atexit = False
         return self._tenancy
-
-
-def _leave(tenancy: Tenancy, place: object) -> None:
-    tenancy.gpu.users.discard(place)
-    tenancy.close()
 
 
 def _check_reachable(arrays: Sequence[Array], ordinal: int) -> None:

@@ -3,7 +3,8 @@
 import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,13 +54,19 @@ class Gpu:
         self.pinned.idle.tidy(self.idle_share * _IDLE_PINNED_BYTES / self._one_of)
 
 
-def join_least_used(gpus: Sequence[Gpu], user: object) -> Gpu:
+@contextmanager
+def least_used(gpus: Sequence[Gpu]) -> Iterator[Gpu]:
+    """It counts as having one user more until the block ends."""
     if not gpus:
         raise BackendError("no GPU is left in use")
+    place = object()
     with _choosing:
         gpu = min(gpus, key=lambda each: len(each.users))
-        gpu.users.add(user)
-    return gpu
+        gpu.users.add(place)
+    try:
+        yield gpu
+    finally:
+        gpu.users.discard(place)
 
 
 def _keep_tidy(reference: "weakref.ref[Gpu]") -> None:

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import os
-import secrets
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -55,11 +54,7 @@ def _write(key: str, image: bytes) -> None:
     try:
         path = _path(key)
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{secrets.token_hex(8)}")  # others may be compiling it too
-        try:
-            draft.write_bytes(hashlib.sha256(image).digest() + image)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        # A reader that meets it half written fails the checksum, and compiles for itself.
+        path.write_bytes(hashlib.sha256(image).digest() + image)
     except (OSError, RuntimeError) as error:
         _log.info("the compiled kernels could not be kept for next time: %s", error)
