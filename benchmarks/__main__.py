@@ -1,4 +1,4 @@
-"""Every speed figure in one run. Leave the machine otherwise idle.
+"""Every speed figure in one run, and the solver against Lloyd's. Leave the machine otherwise idle.
 
 python -m benchmarks [--media FOLDER]
 """
@@ -7,7 +7,7 @@ import argparse
 import subprocess
 from pathlib import Path
 
-from benchmarks import library, scaling, transcode, websocket
+from benchmarks import library, lloyd, scaling, transcode, websocket
 from benchmarks.footage import clips
 from benchmarks.tables import print_table
 
@@ -18,6 +18,7 @@ def main() -> None:
     media = parser.parse_args().media
     with_media = ["--media", str(media)] if media else []
     library.main(with_media)
+    lloyd.main(with_media)
     scaling.main()
     transcode.main(with_media)
     print()
