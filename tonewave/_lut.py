@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tonewave._errors import InputError, OptionError
-from tonewave._histogram import Histogram
+from tonewave._measurement import Measurement
 from tonewave._options import Options
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._picture import Picture
@@ -15,7 +15,8 @@ from tonewave.backends._workspace import Workspace
 from tonewave.colour import Colour
 from tonewave.frames import Frame
 from tonewave.operators import create_operator
-from tonewave.operators._operator import MOST_VOTES, Blend, Operator
+from tonewave.operators._estimate import Blend
+from tonewave.operators._operator import MOST_VOTES, Operator
 from tonewave.session import resolve_options
 
 _REPEATS = 17  # dithered copies of each entry, whose mean is finer than the 8-bit output
@@ -39,12 +40,12 @@ def cube_lut(
             if _signal(frame.colour) != _signal(operator.colour):
                 raise InputError("one LUT cannot serve frames whose colour tags differ")
             picture = Picture(frame, workspace, operator.reading, hold=False)
-            histogram = picture.measure(MOST_VOTES)
-            pooled = Histogram.pooled([pooled, histogram]) if pooled else histogram
-        if operator is None or pooled is None or not pooled.votes:
+            measurement = operator.measure(picture, MOST_VOTES)
+            pooled = Measurement.pooled([pooled, measurement]) if pooled else measurement
+        if operator is None or pooled is None or not pooled.histogram.votes:
             raise InputError("there is nothing but black to make a LUT from")
+        estimate = operator.estimate(operator.study(pooled, picture, None)(), None)
         lattice = Picture(_lattice(size, operator.colour), workspace, operator.reading, hold=False)
-        estimate = operator.estimate(pooled, lattice)()
         tone = operator.tone(Blend(estimate, estimate), lattice, 1.0)
         codes = lattice.render(tone, "rgb24", dither=True)()
     entries = codes.reshape(-1, _REPEATS, 3).mean(axis=1) / 255
@@ -61,7 +62,7 @@ def _signal(colour: Colour) -> tuple[object, ...]:
     return colour.transfer, colour.primaries
 
 
-def _global_operator(options: Options, colour: Colour) -> Operator:
+def _global_operator(options: Options, colour: Colour) -> Operator[Any]:
     if colour.transfer == "linear":
         raise OptionError("a LUT needs PQ, HLG or SDR input: linear light has no fixed range")
     operator = create_operator(options, colour)

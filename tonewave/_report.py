@@ -1,13 +1,12 @@
 """What was done to a frame."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tonewave._arrays import Values
 from tonewave._histogram import Histogram
-from tonewave.operators._operator import Blend, Operator
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,9 +19,9 @@ class Report:
     cut: bool
     keyframe: bool
     timings: Mapping[str, float]  # seconds for "measure", "decide" and "render"
+    clusters: int | None = None  # K, for the operators that cluster intensity
     _votes: Histogram = field(repr=False)
-    _mapper: Operator = field(repr=False)
-    _blend: Blend | None = field(repr=False)
+    _codes: Callable[[Values], Values] = field(repr=False)  # of unexposed levels, from 0 to 255
 
     def curve(self, points: int = 64) -> list[tuple[float, float]]:
         """(level, code from 0 to 255) for large grey areas, across the frame's range."""
@@ -46,9 +45,3 @@ class Report:
     def _edges(self, points: int) -> Values:
         low, high = self._votes.extremes(0.0001) if self._votes.votes else (-10.0, 0.0)
         return np.linspace(low - 0.5, high + 0.5, points + 1)
-
-    def _codes(self, levels: Values) -> Values:
-        if self._blend is None:
-            return np.zeros_like(levels)
-        exposed = levels + self._mapper.options.exposure
-        return 255 * self._mapper.codes(self._blend.estimate, exposed)

@@ -4,17 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from tonewave._arrays import Array, as_array, is_on_gpu, to_host
 from tonewave._errors import InputError, UnsupportedError
 from tonewave._formats import FORMATS, OUTPUT_FORMATS, PixelFormat, pixel_format
+from tonewave._report import Report
 from tonewave.colour._tags import Colour, resolve_tags
-
-if TYPE_CHECKING:
-    from tonewave._report import Report
 
 __all__ = ["Frame"]
 
@@ -40,7 +38,7 @@ class Frame:
     colour: Colour
     alpha: Array | None = None
     time: float | None = None
-    report: "Report | None" = None
+    report: Report | None = None
     _packed: Array | None = field(default=None)  # the planes' common buffer, if they have one
     _sealed: bool = field(default=False)  # GPU planes of our own, which nothing will overwrite
 
@@ -181,7 +179,7 @@ _OUTPUT_COLOURS = {name: resolve_tags(FORMATS[name], *[None] * 5) for name in OU
 
 
 def output_frame(
-    packed: Array, format: str, size: tuple[int, int], time: float | None, report: "Report"
+    packed: Array, format: str, size: tuple[int, int], time: float | None, report: Report
 ) -> Frame:
     """A session's result, which needs none of the checks."""
     planes, colour = _split(packed, FORMATS[format], *size), _OUTPUT_COLOURS[format]

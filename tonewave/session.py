@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
 
-from tonewave._arrays import Array, as_array, is_on_gpu, to_host
+from tonewave._arrays import Array, Values, as_array, is_on_gpu, to_host
 from tonewave._errors import InputError, OptionError, TonewaveError
 from tonewave._formats import FORMATS, OUTPUT_FORMATS
 from tonewave._options import Options
@@ -22,6 +23,7 @@ from tonewave.backends._workspace import Workspace
 from tonewave.colour import Colour
 from tonewave.frames import Frame, output_frame
 from tonewave.operators import create_operator
+from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import Operator
 from tonewave.operators._plain import Clipped, unmapped
 from tonewave.temporal._state import VERSION, State, capture_scene
@@ -158,7 +160,7 @@ class Session:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _create_operator(self, colour: Colour) -> Operator:
+    def _create_operator(self, colour: Colour) -> Operator[Any]:
         return create_operator(self._options, colour)
 
     def _check_open(self) -> None:
@@ -191,9 +193,9 @@ class Session:
     def _measure(self, stretch: _Stretch, frame: Frame) -> None:
         began = perf_counter()
         picture = Picture(frame, self._workspace, stretch.reading, hold=self.delay > 0)
-        histogram = picture.measure(stretch.timeline.operator.samples)
-        outline, cut = stretch.timeline.outline(histogram, self._waiting)
-        self._waiting.append(Measured(picture, histogram, outline, cut, perf_counter() - began))
+        measurement = stretch.timeline.operator.measure(picture, stretch.timeline.samples)
+        outline, cut = stretch.timeline.outline(measurement.histogram, self._waiting)
+        self._waiting.append(Measured(picture, measurement, outline, cut, perf_counter() - began))
 
     def _start_oldest(self, stretch: _Stretch) -> Callable[[], Frame]:
         """Decide on the oldest waiting frame and start rendering it. The result fetches it."""
@@ -219,9 +221,9 @@ class Session:
                 cut=oldest.cut,
                 keyframe=decision.keyframe,
                 timings={"measure": oldest.seconds, "decide": decided - began, "render": rendering},
-                _votes=oldest.histogram,
-                _mapper=operator,
-                _blend=blend,
+                clusters=operator.clusters(blend.target) if blend else None,
+                _votes=oldest.measurement.histogram,
+                _codes=partial(_codes_shown, operator, blend),
             )
             self._frames += 1
             size = picture.width, picture.height
@@ -240,7 +242,7 @@ class Session:
 class ClippingSession(Session):
     """A plain clipped exposure, to compare an operator with."""
 
-    def _create_operator(self, colour: Colour) -> Operator:
+    def _create_operator(self, colour: Colour) -> Operator[Any]:
         return Clipped(self.options, colour)
 
 
@@ -282,6 +284,12 @@ def resolve_options(options: Options | None, overrides: dict[str, Any]) -> Optio
     if not isinstance(options, Options):
         raise OptionError(f"options should be a tonewave.Options, not {type(options).__name__}")
     return options.replace(**overrides)
+
+
+def _codes_shown(operator: Operator[Any], blend: Blend[Any] | None, levels: Values) -> Values:
+    if blend is None:
+        return np.zeros_like(levels)
+    return 255 * operator.codes(blend.estimate, levels + operator.options.exposure)
 
 
 def _kind_of(frame: Frame) -> tuple[object, ...]:

@@ -55,3 +55,9 @@ def codes(frame):
 
 def show(frame, **options):
     return codes(play([frame], **options)[0])
+
+
+def estimate_of(output):
+    """The estimate that a frame was rendered with."""
+    _, blend = output.report._codes.args
+    return blend.estimate

@@ -4,8 +4,18 @@ import numpy as np
 import pytest
 
 import tonewave
-from tests.core.pictures import codes, frame_of, grey, landscape, play, show, ycbcr_planes
+from tests.core.pictures import (
+    codes,
+    estimate_of,
+    frame_of,
+    grey,
+    landscape,
+    play,
+    show,
+    ycbcr_planes,
+)
 from tests.oracle import local, operators, signals
+from tonewave._curve import Curve
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._workspace import Workspace
 from tonewave.operators._gap_statistic import cluster_count
@@ -23,7 +33,7 @@ def light_of(frame):
 def mapped(frame, **options):
     """The picture, and the curves that it was made with."""
     (out,) = play([frame], dither=False, **options)
-    return codes(out), out.report._blend.estimate.curves
+    return codes(out), [field for field in estimate_of(out) if isinstance(field, Curve)]
 
 
 def assert_matches(actual, expected):

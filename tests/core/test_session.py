@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tonewave
-from tests.core.pictures import codes, frame_of, landscape, play, show
+from tests.core.pictures import codes, estimate_of, frame_of, landscape, play, show
 from tonewave import Frame, InputError, OptionError, Options, Session
 
 
@@ -57,7 +57,7 @@ def test_a_read_only_view_of_a_reused_buffer_is_copied_too():
 def test_curves_are_interpolated_linearly_between_keyframes():
     frames = [frame_of(landscape() * 2 ** (index / 500), "linear") for index in range(45)]
     outputs = play(frames, operator="democratic", temporal="keyframes")
-    at_mid = np.array([out.report._blend.estimate.curves[0](-3.0) for out in outputs]) * 255
+    at_mid = np.array([estimate_of(out).codes(-3.0) for out in outputs]) * 255
     assert at_mid[20] - at_mid[40] > 1
     assert at_mid[20:41] == pytest.approx(np.linspace(at_mid[20], at_mid[40], 21), abs=0.06)
 
@@ -78,7 +78,7 @@ def test_adaptation_takes_its_time_constant_at_any_frame_rate(fps, timed):
         frames = [replace(frame, time=index / fps) for index, frame in enumerate(frames)]
     options = {"operator": "photographic", "adaptation_time": 1, "cut_threshold": 100}
     outputs = play(frames, fps=1 if timed else fps, **options)
-    first, last = (outputs[index].report._blend.estimate.numbers[1] for index in (0, -1))
+    first, last = (estimate_of(outputs[index]).mean for index in (0, -1))
     assert last - first == pytest.approx(2 * (1 - np.exp(-1)), abs=0.01)
 
 

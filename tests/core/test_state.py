@@ -70,7 +70,7 @@ def test_format_1_still_resumes(name):
     [
         (b"", "damaged"),
         (b"[" * 10**5, "damaged"),
-        (b'{"version": 2}', "later release"),
+        (b'{"version": 3}', "later release"),
         ("{}", "bytes"),
     ],
     ids=["empty", "nested", "newer", "text"],

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from tonewave._arrays import Array
 from tonewave._histogram import Histogram
+from tonewave._measurement import Measurement
 from tonewave.backends._arguments import (
     OUTPUT_FORMATS,
     Grid,
@@ -27,13 +28,13 @@ class Picture:
         self.workspace = workspace
         self.width, self.height, self.time = frame.width, frame.height, frame.time
         self._frame, self._reading = frame, reading
-        self._measured: dict[tuple[int, Metering | None], Histogram] = {}
+        self._measured: dict[tuple[int, Metering | None], Measurement] = {}
         self._resident = workspace.engine.put(frame, hold=hold)
         self._exposed = self._unexposed = describe(frame, self._resident, reading)
         if reading.exposure:
             self._unexposed = describe(frame, self._resident, replace(reading, exposure=0.0))
 
-    def measure(self, samples: int, metering: Metering | None = None) -> Histogram:
+    def measure(self, samples: int, metering: Metering | None = None) -> Measurement:
         """The votes of at least `samples` pixels, in runs spread over the frame."""
         source = self._unexposed
         if metering:
@@ -46,7 +47,7 @@ class Picture:
             arguments.source.offset_x = arguments.source.offset_y = -1
             votes = self.workspace.engine.measure(arguments)
             looked_at = self.width * self.height // row_step
-            self._measured[row_step, metering] = Histogram(*votes, looked_at)
+            self._measured[row_step, metering] = Measurement(Histogram(*votes, looked_at))
         return self._measured[row_step, metering]
 
     def cell_for(self, cells: int) -> int:

@@ -1,6 +1,7 @@
 """The operators. Nothing here is public: choose one by name, with the `operator` option."""
 
 from importlib import import_module
+from typing import Any
 
 from tonewave._options import Options
 from tonewave.colour import Colour
@@ -9,8 +10,8 @@ from tonewave.operators._operator import Operator
 __all__: list[str] = []
 
 
-def create_operator(options: Options, colour: Colour) -> Operator:
+def create_operator(options: Options, colour: Colour) -> Operator[Any]:
     """The operator that `options` names, set up for input of this colour."""
     module = import_module(f"tonewave.operators._{options.operator.replace('-', '_')}")
-    operator: Operator = module.create(options, colour)
+    operator: Operator[Any] = module.create(options, colour)
     return operator

@@ -1,5 +1,7 @@
 """The default: one of three methods, by what the input already is."""
 
+from typing import Any
+
 from tonewave._options import Options
 from tonewave.colour import Colour
 from tonewave.colour._tags import is_graded, is_sdr
@@ -9,7 +11,7 @@ from tonewave.operators._plain import Unchanged
 from tonewave.operators._scene import Scene
 
 
-def create(options: Options, colour: Colour) -> Operator:
+def create(options: Options, colour: Colour) -> Operator[Any]:
     if is_graded(colour):
         return Graded(options, colour)
     return Unchanged(options, colour) if is_sdr(colour) else Scene(options, colour)

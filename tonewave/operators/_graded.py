@@ -5,50 +5,55 @@ crowd its skies and faces into that shoulder, so it is first dimmed as a whole.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from tonewave._arrays import Values
 from tonewave._histogram import Histogram
+from tonewave._measurement import Measurement
 from tonewave.backends._arguments import Tone, ToneMode
 from tonewave.backends._picture import Picture
-from tonewave.operators._bt2390 import Bt2390
-from tonewave.operators._operator import Blend, Estimate, ready
+from tonewave.operators._bt2390 import Bt2390, RollOff
+from tonewave.operators._estimate import Blend
 
 _DIMMED_SHARE = 0.46  # the most of the range above white that dimming removes; 0 is all shoulder
 _LOWEST_KNEE = 0.1  # light below this, after dimming, is never bent
+_FIXED_DIMMING = 0.75  # stops, when a declared peak asks for one fixed curve
+_BRIGHTEST_COUNTED = 3  # stops above white; a lamp adds no more than this to the brightness
+_DIMMING_POWER = 0.8  # below 1, so that a brighter picture stays brighter, and fades stay fades
+_DIMMING_ONSET = 1.5  # dimming sets in as the brightness nears white divided by this
+_LEAST_PEAK = 1.001  # a peak nearer to white than this is white
 
 
 class Graded(Bt2390):
     method = "graded"
 
-    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
-        peak = self.peak(histogram, picture)
-        return ready(peak, -min(_DIMMED_SHARE * max(peak, 0), self._dimming(histogram)))
+    def estimate(self, measurement: Measurement, previous: RollOff | None) -> RollOff:
+        peak, dimming = self.peak(measurement), self._dimming(measurement.histogram)
+        return RollOff(peak, -min(_DIMMED_SHARE * max(peak, 0), dimming))
 
     def _dimming(self, histogram: Histogram) -> float:
-        """In stops. It grows more slowly than the picture's brightness, so fades stay fades."""
+        """In stops."""
         if self.options.source_peak:
-            return 0.75  # a declared peak asks for one fixed curve
-        roots = np.exp2(np.minimum(histogram.profile, 3) / 2)
+            return _FIXED_DIMMING
+        roots = np.exp2(np.minimum(histogram.profile, _BRIGHTEST_COUNTED) / 2)
         brightness = (float(roots.sum()) / roots.size) ** 2
-        return 0.8 * math.log2(1 + 1.5 * brightness)
+        return _DIMMING_POWER * math.log2(1 + _DIMMING_ONSET * brightness)
 
-    def make_room(self, estimate: Estimate, own: Callable[[], Estimate]) -> Estimate:
-        (peak, gain), needed = estimate.numbers, own().numbers
-        if needed[0] <= peak and needed[1] >= gain:
+    def make_room(self, estimate: RollOff, measurement: Measurement) -> RollOff:
+        needed = self.estimate(measurement, None)
+        if needed.peak <= estimate.peak and needed.gain >= estimate.gain:
             return estimate
-        return Estimate((max(peak, needed[0]), min(gain, needed[1])))
+        return RollOff(max(estimate.peak, needed.peak), min(estimate.gain, needed.gain))
 
     def roll_off(self, light: Values, peak: float) -> Values:
         knee, bend = _shoulder(peak)
         above = np.maximum(light - knee, 0)
         return np.minimum(light, knee) + above / (1 + bend * above)
 
-    def tone(self, blend: Blend, picture: Picture, rate: float) -> Tone:
+    def tone(self, blend: Blend[RollOff], picture: Picture, rate: float) -> Tone:
         knee, bend = _shoulder(2 ** self._top(blend.estimate))
-        gain = 2 ** blend.estimate.numbers[1]
+        gain = 2**blend.estimate.gain
         return Tone(mode=ToneMode.SHOULDER, fade=self.fade, fade_gain=gain, knee=knee, bend=bend)
 
 
@@ -57,7 +62,7 @@ def _shoulder(peak: float) -> tuple[float, float]:
 
     Unlike BT.2390's cubic it still has slope there, so clouds keep their shape.
     """
-    if peak < 1.001:
+    if peak < _LEAST_PEAK:
         return 1.0, 0.0
     knee = _LOWEST_KNEE + (1 - _LOWEST_KNEE) / peak**2
     return knee, 1 / (1 - knee) - 1 / (peak - knee)

@@ -1,25 +1,19 @@
 """No tone mapping: for input that is SDR already, and for showing what mapping is for."""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from tonewave._arrays import Values
 from tonewave._curve import Curve
-from tonewave._histogram import Histogram
+from tonewave._measurement import Measurement
 from tonewave.backends._arguments import Tone, ToneMode
 from tonewave.backends._picture import Picture
 from tonewave.colour._transfers import srgb_from_light
-from tonewave.operators._operator import (
-    FEW_VOTES,
-    KNOT_OFFSETS,
-    MID_GREY,
-    Blend,
-    Estimate,
-    LightCurve,
-    ready,
-)
+from tonewave.operators._equations import MID_GREY
+from tonewave.operators._estimate import Blend
+from tonewave.operators._operator import FEW_VOTES, KNOT_OFFSETS, LightCurve
 
 _IDENTITY = Curve.through(KNOT_OFFSETS, [0, *np.exp2(KNOT_OFFSETS[1:])])
 
@@ -29,23 +23,27 @@ def unmapped(picture: Picture) -> Tone:
     return Tone(curve=picture.workspace.table("curve0", _IDENTITY), mode=ToneMode.LIGHT)
 
 
-class Unchanged(LightCurve):
-    """Gamut conversion alone. The estimate is a gain in stops, which is zero."""
+class Exposure(NamedTuple):
+    gain: float  # in stops
+
+
+class Unchanged(LightCurve[Exposure]):
+    """Gamut conversion alone."""
 
     method = "sdr"
-    shape = (1, 0)
+    estimate_type = Exposure
     samples = FEW_VOTES
     fade = 0.0
     dithers_8_bit = False  # 8-bit input comes back as it was
 
-    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
-        return ready(0.0)
+    def estimate(self, measurement: Measurement, previous: Exposure | None) -> Exposure:
+        return Exposure(0.0)
 
-    def light(self, estimate: Estimate, levels: Values) -> Values:
-        return np.exp2(np.minimum(levels + estimate.numbers[0], 0))
+    def light(self, estimate: Exposure, levels: Values) -> Values:
+        return np.exp2(np.minimum(levels + estimate.gain, 0))
 
-    def knots(self, estimate: Estimate) -> Values:
-        return KNOT_OFFSETS - estimate.numbers[0]
+    def knots(self, estimate: Exposure) -> Values:
+        return KNOT_OFFSETS - estimate.gain
 
 
 class Clipped(Unchanged):
@@ -53,11 +51,11 @@ class Clipped(Unchanged):
 
     method = "clipped"
 
-    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
+    def estimate(self, measurement: Measurement, previous: Exposure | None) -> Exposure:
         linear = self.colour.transfer == "linear"
-        return ready(math.log2(MID_GREY) - histogram.mean() if linear else 0.0)
+        return Exposure(math.log2(MID_GREY) - measurement.histogram.mean() if linear else 0.0)
 
-    def tone(self, blend: Blend, picture: Picture, rate: float) -> Tone:
+    def tone(self, blend: Blend[Exposure], picture: Picture, rate: float) -> Tone:
         levels, light = self.curve(blend.estimate).knots
         table = picture.workspace.table("curve0", Curve.through(levels, srgb_from_light(light)))
         return Tone(curve=table, mode=ToneMode.CODES, colour_mix=1, colour_exponent=1)

@@ -5,6 +5,8 @@ which may exceed white; the detail multiplies that; and a last roll-off brings i
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +14,13 @@ from numpy.typing import NDArray
 from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._histogram import Histogram
+from tonewave._measurement import Measurement
 from tonewave.backends._arguments import Intensity, Tone, ToneMode
 from tonewave.backends._picture import Picture
 from tonewave.backends._source import Metering
 from tonewave.colour._transfers import light_from_srgb, srgb_from_light
-from tonewave.operators._operator import FEW_VOTES, Blend, Estimate, Operator
+from tonewave.operators._estimate import Blend
+from tonewave.operators._operator import FEW_VOTES, Operator
 from tonewave.operators._ranks import even_steps, rank_curve
 
 _CLUSTERS = 64  # the curve is smooth, and more make no visible difference
@@ -36,49 +40,56 @@ _NOISE_GAIN = 0.7
 _OPEN_WHITE = 2.2  # the open light that the roll-off takes to white
 
 
-class Scene(Operator):
-    """The estimate is the mean level, and curves of open light and of the gain of detail."""
+class Layers(NamedTuple):
+    mean: float  # the level of the geometric mean
+    light: Curve  # open light, for each level of the base layer
+    detail: Curve  # the gain of detail, likewise
 
+
+class Scene(Operator[Layers]):
     method = "scene"
-    shape = (1, 2)
+    estimate_type = Layers
     metering = Metering(Intensity.WEIGHTED)
     samples = FEW_VOTES
     solves = True
     local = True
 
-    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
+    def study(
+        self, measurement: Measurement, picture: Picture, previous: Layers | None
+    ) -> Callable[[], Measurement]:
+        histogram = measurement.histogram
         solution = picture.workspace.solve(histogram, _CLUSTERS)
         mean = histogram.mean(*histogram.extremes(0.001))
         grid = picture.reduce("survey", max(4, picture.cell_for(_CELLS)), 3, mean, exposed=False)
         survey = picture.workspace.read("survey", grid)
+        return lambda: replace(measurement, centres=solution(), survey=survey)
 
-        def finish() -> Estimate:
-            deviations = _cell_deviations(survey)
-            ranks = _base_curve(solution(), histogram)
-            levels = np.linspace(ranks.levels[0], ranks.levels[-1], 256)
-            bias = _bias_for(_wanted_mean(histogram, deviations), ranks(histogram.profile))
-            light = _opened(light_from_srgb(_biased(ranks(levels), bias)))
-            boost = (_detail_gain(deviations) - 1) * self.options.detail
-            gains = 1 + boost * light / (light + 0.003)
-            gains += (_NOISE_GAIN - gains) * _noisiness(levels, histogram)
-            return Estimate((mean,), (Curve.through(levels, light), Curve.through(levels, gains)))
+    def estimate(self, measurement: Measurement, previous: Layers | None) -> Layers:
+        histogram, deviations = measurement.histogram, _cell_deviations(measurement.survey)
+        ranks = _base_curve(measurement.centres, histogram)
+        levels = np.linspace(ranks.levels[0], ranks.levels[-1], 256)
+        bias = _bias_for(_wanted_mean(histogram, deviations), ranks(histogram.profile))
+        light = _opened(light_from_srgb(_biased(ranks(levels), bias)))
+        boost = (_detail_gain(deviations) - 1) * self.options.detail
+        gains = 1 + boost * light / (light + 0.003)
+        gains += (_NOISE_GAIN - gains) * _noisiness(levels, histogram)
+        mean = histogram.mean(*histogram.extremes(0.001))
+        return Layers(mean, Curve.through(levels, light), Curve.through(levels, gains))
 
-        return finish
+    def codes(self, estimate: Layers, levels: Values) -> Values:
+        return srgb_from_light(_rolled_off(estimate.light(levels)))
 
-    def codes(self, estimate: Estimate, levels: Values) -> Values:
-        return srgb_from_light(_rolled_off(estimate.curves[0](levels)))
-
-    def tone(self, blend: Blend, picture: Picture, rate: float) -> Tone:
+    def tone(self, blend: Blend[Layers], picture: Picture, rate: float) -> Tone:
         workspace = picture.workspace
         if self.options.detail == 0:
-            levels, light = blend.estimate.curves[0].knots
+            levels, light = blend.estimate.light.knots
             table = workspace.table("curve0", Curve.through(levels, _rolled_off(light)))
             return Tone(curve=table, mode=ToneMode.LIGHT, fade=1)
-        cell, (mean,) = picture.cell_for(_CELLS), blend.target.numbers
+        cell, mean = picture.cell_for(_CELLS), blend.target.mean
         reduced = picture.reduce("reduced", cell, 3, mean, exposed=True)
         return Tone(
-            curve=blend.table(workspace, 0),
-            detail=blend.table(workspace, 1),
+            curve=blend.table(workspace, "light"),
+            detail=blend.table(workspace, "detail"),
             map=workspace.guided_map(reduced, _SIGMA, _EDGE_VARIANCE),
             mode=ToneMode.DETAIL,
             cells_per_pixel=1 / cell,

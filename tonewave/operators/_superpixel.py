@@ -1,17 +1,18 @@
 """Drago's curve, with each SLIC superpixel adapting partly to its own mean."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from tonewave._curve import Curve
-from tonewave._histogram import FULL_COVERAGE, Histogram
+from tonewave._histogram import FULL_COVERAGE
+from tonewave._measurement import Measurement
 from tonewave.backends._arguments import CellArguments, Grid, SlicArguments, Tone, ToneMode
 from tonewave.backends._picture import Picture
 from tonewave.backends._workspace import Workspace
-from tonewave.operators._drago import Drago
-from tonewave.operators._operator import Blend, Estimate, Memory, ready
+from tonewave.operators._drago import Adaptation, Drago
+from tonewave.operators._equations import drago_base_factor
+from tonewave.operators._estimate import Blend
+from tonewave.operators._operator import Memory
 
 _CELLS = 192  # along the longer side of the reduced copy
 _SPACING = 12  # cells between centres: about 150 superpixels
@@ -22,15 +23,13 @@ _CENTRE_PLANES = 7  # SlicPlane in slic.h
 
 
 class Superpixel(Drago):
-    """The estimate is Drago's, and how full the frame is: stars on black make no regions."""
-
     method = "superpixel"
-    shape = (3, 0)
     local = True
 
-    def estimate(self, histogram: Histogram, picture: Picture) -> Callable[[], Estimate]:
-        fullness = min(histogram.coverage / FULL_COVERAGE, 1) ** 2
-        return ready(*super().estimate(histogram, picture)().numbers, fullness)
+    def estimate(self, measurement: Measurement, previous: Adaptation | None) -> Adaptation:
+        # Stars on black make no regions.
+        fullness = min(measurement.histogram.coverage / FULL_COVERAGE, 1) ** 2
+        return super().estimate(measurement, previous)._replace(fullness=fullness)
 
     def begin_scene(self, memory: Memory) -> None:
         self._stored = memory
@@ -43,8 +42,8 @@ class Superpixel(Drago):
         centres = workspace.read("centres", self._centres).ravel()
         return {"centres": centres, "margins": np.array(self._margins, np.float32)}
 
-    def tone(self, blend: Blend, picture: Picture, rate: float) -> Tone:
-        workspace, (mean, white, fullness) = picture.workspace, blend.estimate.numbers
+    def tone(self, blend: Blend[Adaptation], picture: Picture, rate: float) -> Tone:
+        workspace, (mean, white, fullness) = picture.workspace, blend.estimate
         cell = picture.cell_for(_CELLS)
         reduced = picture.reduce("reduced", cell, 6, mean, exposed=True)
         global_curve = workspace.table("global", self.curve(blend.estimate))
@@ -75,7 +74,8 @@ class Superpixel(Drago):
         adaptation = workspace.guided_map(workspace.run("slic_blend", slic), 1.5, 0.05)
 
         levels = self.knots(blend.estimate)
-        factors = Curve.through(levels, [0, *self.base_factor(levels[1:] - white)])
+        bases = drago_base_factor(levels[1:] - white, self.options.bias)
+        factors = Curve.through(levels, [0, *bases])
         return Tone(
             curve=workspace.table("curve0", factors),
             map=adaptation,

@@ -1,12 +1,14 @@
 """The leaky integrator, with a limit on how fast a still picture may change."""
 
 import math
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from tonewave._arrays import Values
-from tonewave.operators._operator import Blend, Estimate, Operator
+from tonewave._measurement import Measurement
+from tonewave.operators._estimate import Blend, Estimate, has_curves, mixed
+from tonewave.operators._operator import Operator
 from tonewave.temporal._cuts import Outline
 
 _CALM_SPEED = 15 / 255  # of the display's range a second: half a code a frame at 30 fps
@@ -28,7 +30,7 @@ class Follower:
     The more the picture itself has changed, the faster the curve may follow.
     """
 
-    def __init__(self, operator: Operator, blend: Blend, settled: Values) -> None:
+    def __init__(self, operator: Operator[Any], blend: Blend[Any], settled: Values) -> None:
         self._operator = operator
         self.blend = blend
         self.settled = settled  # the profile that the estimate in use has caught up with
@@ -36,12 +38,10 @@ class Follower:
     def aim(self, target: Estimate) -> None:
         self.blend = Blend(self.blend.estimate, target)
 
-    def advance(
-        self, rate: float, seconds: float, outline: Outline, own: Callable[[], Estimate]
-    ) -> None:
+    def advance(self, rate: float, seconds: float, outline: Outline, own: Measurement) -> None:
         """Move `rate` of the remaining way, or as much of that as would go unnoticed.
 
-        `own` gives the frame's own estimate.
+        `own` is the frame's own measurement.
         """
         operator, now = self._operator, self.blend
         moved = Blend(now.start, now.target, now.weight + (1 - now.weight) * rate)
@@ -49,7 +49,8 @@ class Follower:
             # The curve holds still through a fade out, and keeps abreast of a fade in.
             self.blend, taken = Blend(operator.make_room(now.estimate, own), now.target), 1.0
         elif (
-            now.start.curves or (room := operator.make_room(moved.estimate, own)) is moved.estimate
+            has_curves(now.start)
+            or (room := operator.make_room(moved.estimate, own)) is moved.estimate
         ):
             taken = self._step(now, moved.weight, seconds, outline)
         else:
@@ -58,7 +59,7 @@ class Follower:
         settling = leak(seconds, max(operator.options.adaptation_time, _USUAL_ADAPTATION))
         self.settled = self.settled + (outline.profile - self.settled) * (settling * taken)
 
-    def _step(self, blend: Blend, weight: float, seconds: float, outline: Outline) -> float:
+    def _step(self, blend: Blend[Any], weight: float, seconds: float, outline: Outline) -> float:
         """Go towards `weight`, and return the share of that step which was allowed."""
         allowed, step, taken = self._allowance(seconds, outline), weight - blend.weight, 1.0
         for _ in range(3):  # a formula's curve does not move in proportion to its parameters
@@ -69,15 +70,15 @@ class Follower:
         self.blend = Blend(blend.start, blend.target, min(blend.weight + step * taken, 1.0))
         return taken
 
-    def _change(self, blend: Blend, step: float, outline: Outline) -> float:
+    def _change(self, blend: Blend[Any], step: float, outline: Outline) -> float:
         """How much a step in the weight would show, in the display's range."""
         operator = self._operator
         levels = outline.profile[_PROBES] + operator.options.exposure
-        if blend.start.curves:  # mixing is linear in the curves, and merging them is slow
+        if has_curves(blend.start):  # mixing is linear in the curves, and merging them is slow
             before, after, share = blend.start, blend.target, step
         else:
             before, share = blend.estimate, 1.0
-            after = blend.start.mixed(blend.target, blend.weight + step)
+            after = mixed(blend.start, blend.target, blend.weight + step)
         gap = operator.codes(after, levels) - operator.codes(before, levels)
         return float(max(np.abs(gap).max(), _MEAN_WEIGHT * abs(gap.sum()) / gap.size)) * share
 

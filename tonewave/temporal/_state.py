@@ -5,8 +5,10 @@ States come back from stores and from clients, so all of one is checked before a
 
 import base64
 import json
+from contextlib import suppress
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from numbers import Real
+from typing import Annotated, Any, Literal, Self, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,12 +26,13 @@ from tonewave._curve import Curve
 from tonewave._errors import InputError
 from tonewave._histogram import PROFILE_POINTS
 from tonewave.backends._workspace import Workspace
-from tonewave.operators._operator import Blend, Estimate
+from tonewave.operators._estimate import Blend, Estimate
 from tonewave.temporal._cuts import Outline
 from tonewave.temporal._follower import Follower
+from tonewave.temporal._format_1 import upgraded
 from tonewave.temporal._timeline import Keyframe, Timeline
 
-VERSION = 1
+VERSION = 2
 _LONGEST = 1 << 20  # bytes; real states are about a hundredth of this
 _LEVELS = 160  # stops: beyond what a float can hold
 
@@ -63,6 +66,7 @@ def _checked_profile(value: Any) -> NDArray[Any]:
 _AS_TEXT = PlainSerializer(_encode)
 _Floats = Annotated[Any, PlainValidator(partial(_decode, dtype="<f4", bound=1e9)), _AS_TEXT]
 _Knots = Annotated[Any, PlainValidator(_checked_knots), _AS_TEXT]
+_Levels = Annotated[Any, PlainValidator(partial(_decode, dtype="<f4", bound=_LEVELS)), _AS_TEXT]
 _Profile = Annotated[Any, PlainValidator(_checked_profile), _AS_TEXT]
 _Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -72,17 +76,31 @@ class _Record(BaseModel):
 
 
 class _Estimate(_Record):
-    numbers: list[Annotated[float, Field(ge=-_LEVELS, le=_LEVELS)]]
-    curves: list[_Knots]
+    numbers: dict[str, Annotated[float, Field(ge=-_LEVELS, le=_LEVELS)]]
+    curves: dict[str, _Knots]
+    arrays: dict[str, _Levels]
 
     @classmethod
-    def of(cls, estimate: Estimate) -> Self:
+    def of(cls, estimate: Any) -> Self:
+        fields = estimate._asdict().items()
         return cls(
-            numbers=list(estimate.numbers), curves=[curve.knots for curve in estimate.curves]
+            numbers={name: value for name, value in fields if isinstance(value, Real)},
+            curves={name: value.knots for name, value in fields if isinstance(value, Curve)},
+            arrays={n: value.astype("<f4") for n, value in fields if isinstance(value, np.ndarray)},
         )
 
-    def value(self) -> Estimate:
-        return Estimate(tuple(self.numbers), tuple(map(Curve, self.curves)))
+    def value(self, kind: type[Estimate]) -> Estimate:
+        """A field that the record lacks takes its default, so later releases may add fields."""
+        fields: dict[str, Any] = {
+            **self.numbers,
+            **{name: Curve(knots) for name, knots in self.curves.items()},
+            **{name: values.astype(np.float64) for name, values in self.arrays.items()},
+        }
+        declared = {name: get_origin(hint) or hint for name, hint in get_type_hints(kind).items()}
+        if all(isinstance(value, declared.get(name, ())) for name, value in fields.items()):
+            with suppress(TypeError):  # a field is missing
+                return kind(**fields)
+        raise InputError("the session state is damaged")
 
 
 class _Outline(_Record):
@@ -121,7 +139,7 @@ class _Scene(_Record):
 
 
 class State(_Record):
-    version: Literal[1]
+    version: Literal[2]
     frames: Annotated[int, Field(ge=0, lt=1 << 62)]
     time: float | None
     scene: _Scene | None
@@ -135,7 +153,7 @@ class State(_Record):
             version = record.get("version") if isinstance(record, dict) else None
             if isinstance(version, int) and version > VERSION:
                 raise InputError(f"the session state has format {version}, from a later release")
-            return cls.model_validate(record)
+            return cls.model_validate(upgraded(record) if version == 1 else record)
         except InputError:
             raise
         except (ValidationError, ValueError, RecursionError):
@@ -149,12 +167,11 @@ class State(_Record):
         scene = self.scene
         if scene is None or scene.setting != setting:
             return
-        for stored in (scene.start, scene.target, *(each.estimate for each in scene.upcoming)):
-            if (len(stored.numbers), len(stored.curves)) != timeline.operator.shape:
-                raise InputError("the session state is damaged")
-        timeline.upcoming = [Keyframe(each.due, each.estimate.value) for each in scene.upcoming]
-        target = timeline.upcoming[0].estimate if scene.aiming else scene.target.value()
-        blend = Blend(scene.start.value(), target, scene.weight)
+        kind = timeline.operator.estimate_type
+        upcoming = [(each.due, each.estimate.value(kind)) for each in scene.upcoming]
+        target = upcoming[0][1] if scene.aiming else scene.target.value(kind)
+        blend = Blend(scene.start.value(kind), target, scene.weight)
+        timeline.upcoming = [Keyframe(due, partial(_same, estimate)) for due, estimate in upcoming]
         timeline.follower = Follower(timeline.operator, blend, scene.settled)
         timeline.previous, timeline.reference = (
             Outline(outline.profile, outline.coverage, outline.fade) if outline else None
@@ -183,3 +200,7 @@ def capture_scene(timeline: Timeline, setting: str, workspace: Workspace) -> _Sc
         age=timeline.age,
         memory=dict(timeline.operator.remember(workspace)),
     )
+
+
+def _same(estimate: Estimate) -> Estimate:
+    return estimate

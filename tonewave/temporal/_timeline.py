@@ -3,10 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from tonewave._histogram import Histogram
+from tonewave._measurement import Measurement
 from tonewave.backends._picture import Picture
-from tonewave.operators._operator import MOST_VOTES, Blend, Estimate, Operator
+from tonewave.operators._estimate import Blend, Estimate
+from tonewave.operators._operator import MOST_VOTES, Operator
 from tonewave.temporal._cuts import Outline
 from tonewave.temporal._follower import Follower, leak
 
@@ -23,7 +26,7 @@ def look_ahead(mode: str, keyframe_interval: int) -> int:
 @dataclass(frozen=True, eq=False)
 class Measured:
     picture: Picture
-    histogram: Histogram
+    measurement: Measurement
     outline: Outline | None  # none if nothing voted
     cut: bool
     seconds: float  # spent on measuring
@@ -43,7 +46,7 @@ class Keyframe:
 
 @dataclass(frozen=True)
 class Decision:
-    blend: Blend | None  # none until something has voted
+    blend: Blend[Any] | None  # none until something has voted
     keyframe: bool
     rate: float  # for whatever else the operator smooths
 
@@ -51,13 +54,15 @@ class Decision:
 class Timeline:
     """Every choice comes from the frames in view and these fields, so state resumes exactly."""
 
-    def __init__(self, operator: Operator, mode: str) -> None:
+    def __init__(self, operator: Operator[Any], mode: str) -> None:
         self.operator, self.mode = operator, mode
         self.follower: Follower | None = None
         self.upcoming: list[Keyframe] = []
         self.previous: Outline | None = None  # of the last frame decided that had votes
         self.reference: Outline | None = None  # of the newest keyframe
         self.age = 0  # frames since the newest keyframe, in live mode
+        # Stills have the time to count everything.
+        self.samples = MOST_VOTES if mode == "off" else operator.samples
         operator.begin_scene({})
 
     def outline(
@@ -90,9 +95,10 @@ class Timeline:
             is_keyframe = self._interpolate(self.follower, shot, seconds)
         return Decision(self.follower.blend, is_keyframe, rate)
 
-    def _begin_shot(self, shot: Sequence[Measured], outline: Outline) -> Blend:
+    def _begin_shot(self, shot: Sequence[Measured], outline: Outline) -> Blend[Any]:
         self.operator.begin_scene({})
-        self.upcoming, self.age = [], 0
+        self.follower, self.upcoming, self.age = None, [], 0
+        self.reference = outline
         estimate = self._keyframe(shot[:1], 0).estimate
         self.follower = Follower(self.operator, Blend(estimate, estimate), outline.profile)
         if self.mode == "keyframes":
@@ -108,13 +114,13 @@ class Timeline:
         if is_keyframe:
             self.age, self.reference = 0, frame.outline
         if not self.operator.solves and frame.outline:
-            follower.aim(self._own_estimate(frame))
+            follower.aim(self._keyframe([frame], 0).estimate)
         elif is_keyframe:
             self.upcoming = [Keyframe(SOLVE_LEAD, self._keyframe([frame], 0).finish)]
         if self.upcoming and self.upcoming[0].due <= 0:
             follower.aim(self.upcoming.pop(0).estimate)
         if frame.outline:
-            follower.advance(rate, seconds, frame.outline, lambda: follower.blend.target)
+            follower.advance(rate, seconds, frame.outline, frame.measurement)
         return is_keyframe
 
     def _interpolate(self, follower: Follower, shot: Sequence[Measured], seconds: float) -> bool:
@@ -131,7 +137,7 @@ class Timeline:
         if frame.outline:
             # Covering 1/n of the rest with n frames to go is linear interpolation.
             rate = 1 / (max(keyframe.due, 0) + 1)
-            follower.advance(rate, seconds, frame.outline, lambda: self._own_estimate(frame))
+            follower.advance(rate, seconds, frame.outline, frame.measurement)
         if keyframe.due <= 0:
             self.upcoming.pop(0)
         return keyframe.due <= 0
@@ -142,10 +148,9 @@ class Timeline:
         voting = [index for index in range(newest + 1, last + 1) if shot[index].outline]
         if voting:
             drifted = (i for i in voting if i > newest + SOLVE_LEAD and self._has_drifted(shot[i]))
-            self.upcoming.append(self._keyframe(shot, next(drifted, voting[-1])))
-
-    def _own_estimate(self, frame: Measured) -> Estimate:
-        return self.operator.estimate(frame.histogram, frame.picture)()
+            index = next(drifted, voting[-1])
+            self.reference = shot[index].outline
+            self.upcoming.append(self._keyframe(shot, index))
 
     def _has_drifted(self, frame: Measured) -> bool:
         if frame.outline is None or self.reference is None:
@@ -154,15 +159,19 @@ class Timeline:
         return frame.outline.distance(self.reference) > limit
 
     def _keyframe(self, shot: Sequence[Measured], index: int) -> Keyframe:
-        self.reference = shot[index].outline
-        neighbours = shot[max(index - POOL, 0) : index + POOL + 1]
-        # An exact solver gives sparse tails their own clusters, so a sample will not do for it.
-        # Stills have the time to count everything too.
-        samples = (
-            MOST_VOTES if self.operator.solves or self.mode == "off" else self.operator.samples
-        )
-        pooled = Histogram.pooled([frame.picture.measure(samples) for frame in neighbours])
-        return Keyframe(index, self.operator.estimate(pooled, shot[index].picture))
+        operator, neighbours = self.operator, shot[max(index - POOL, 0) : index + POOL + 1]
+        previous = None
+        if operator.solves:
+            # An exact solver gives sparse tails their own clusters, so a sample will not do for it.
+            parts = [operator.measure(frame.picture, MOST_VOTES) for frame in neighbours]
+        else:
+            parts = [frame.measurement for frame in neighbours]
+            if self.follower:
+                previous = (
+                    self.upcoming[-1].estimate if self.upcoming else self.follower.blend.target
+                )
+        studied = operator.study(Measurement.pooled(parts), shot[index].picture, previous)
+        return Keyframe(index, lambda: operator.estimate(studied(), previous))
 
 
 def _first_shot(frames: Sequence[Measured]) -> Sequence[Measured]:
