@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from tonewave._arrays import Values
 from tonewave._histogram import Histogram
+from tonewave._level_grid import NO_VOTES, LevelGrid
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
     histogram: Histogram  # of intensity, as the operator meters it
     luminance: Histogram | None = None  # only where it could tell more than the first
+    grid: LevelGrid = NO_VOTES  # of the same votes as the histogram
 
     # The slow measurements, which `Operator.study` adds.
     clusters: int = 0  # K

@@ -82,11 +82,28 @@ struct Tone {
     float knee, bend;  // TONE_SHOULDER: where the roll-off starts, after fade_gain, and how hard
 };
 
-// Adds the votes of one row in every `row_step` to counts[BIN_COUNT]; see voting_row.
+constexpr int GRID_COLUMNS = 32, GRID_ROWS = 18, GRID_CELLS = GRID_COLUMNS * GRID_ROWS;
+constexpr int WIDEST_CELL = 1 << 14;  // pixels; any more could overflow a cell's sums
+
+// The level grid divides the width into `columns`, and the first `bands` into `rows`. One band in
+// every `band_step` is tallied.
+struct GridLayout {
+    int columns, rows, bands, band_step;
+};
+
+// What measuring counts besides the histogram.
+struct Tallies {
+    unsigned int cell_levels[GRID_CELLS];  // sums of level_of_bin
+    unsigned int cell_votes[GRID_CELLS];
+};
+
+// Adds the votes of one row in every band of `row_step` to counts[BIN_COUNT]; see voting_row.
 struct MeasureArguments {
     Source source;
     unsigned int* counts;
+    Tallies* tallies;
     int row_step;
+    GridLayout grid;
 };
 
 // Averages over cells of `cell` pixels square, on every `row_step`-th row of each from its first.

@@ -1,9 +1,12 @@
-// The histogram of a frame.
+// The histogram of a frame, and its level grid.
 #pragma once
 
 #include <initializer_list>
 
+#include "pixel_lanes.h"
 #include "read_strip.h"
+
+#include "../common/level_grid.h"
 
 namespace tw {
 
@@ -16,6 +19,45 @@ TW_INLINE void count_votes(const Span& span, const int* bins, unsigned int* coun
     const int eighth = span.width / 8;
     for (int slot = 0; slot < eighth; ++slot) {
         for (int part : {0, 5, 2, 7, 4, 1, 6, 3}) ++counts[bins[slot + part * eighth]];
+    }
+}
+
+// The sum of a run of cell terms, which may start and end anywhere. It reads up to LANES more.
+TW_INLINE int sum_terms(const int* terms, int first, int end) {
+    Ints sums = 0;
+    for (int at = first; at < end; at += LANES) {
+        const Ints within = (lane_index() + (at - end)) >> 31;
+        sums = sums + (load_bytes<Ints>(terms + at) & within);
+    }
+    int sum = 0;
+    for (int lane = 0; lane < LANES; ++lane) sum += sums.raw[lane];
+    return sum;
+}
+
+// Adds a strip of a tallied band to the cells that it crosses.
+TW_STEP void tally_cells(const MeasureArguments& a, int band, const Span& span, const int* bins,
+                         Tallies& tallies) {
+    int terms[STRIP_WIDTH + LANES];
+    for (int slot = 0; slot < span.size(); slot += LANES) {
+        store(terms + slot, cell_term(load_bytes<Ints>(bins + slot)));
+    }
+    store(terms + span.size(), 0);
+    const int width = a.source.width, row = cells_of_band(a.grid, band);
+    const int last = cell_column(a.grid, width, span.x + span.width - 1);
+    for (int column = cell_column(a.grid, width, span.x); column <= last; ++column) {
+        const int left = most(cell_left(a.grid, width, column) - span.x, 0);
+        const int right = least(cell_right(a.grid, width, column) - span.x, span.width);
+        const int even = sum_terms(terms, (left + 1) / 2, (right + 1) / 2);
+        const int odd = sum_terms(terms + span.pairs, left / 2, right / 2);
+        tallies.cell_levels[row + column] += (even & LEVEL_MASK) + (odd & LEVEL_MASK);
+        tallies.cell_votes[row + column] += (even >> VOTE_SHIFT) + (odd >> VOTE_SHIFT);
+    }
+}
+
+template <int COUNT>
+TW_INLINE void add_to_shared(unsigned int (&shared)[COUNT], const unsigned int (&own)[COUNT]) {
+    for (int at = 0; at < COUNT; ++at) {
+        if (own[at]) __atomic_fetch_add(shared + at, own[at], __ATOMIC_RELAXED);
     }
 }
 
@@ -52,7 +94,9 @@ TW_STEP void measure(const MeasureArguments& a, int, int first, int end) {
     Ints lowest = BIN_COUNT, highest = 0;
     Strip strip;
     int bins[STRIP_WIDTH];
+    Tallies tallies = {};
     for (int band = first; band < end; ++band) {
+        const bool tallied = is_tallied(a.grid, band);
         for (int x = 0; x < source.width; x += STRIP_WIDTH) {
             const int y = voting_row(band, x, a.row_step);
             if (y >= source.height) continue;
@@ -66,8 +110,11 @@ TW_STEP void measure(const MeasureArguments& a, int, int first, int end) {
                 store(bins + slot, bin);
             }
             count_votes(span, bins, counts);
+            if (tallied) tally_cells(a, band, span, bins, tallies);
         }
     }
+    add_to_shared(a.tallies->cell_levels, tallies.cell_levels);
+    add_to_shared(a.tallies->cell_votes, tallies.cell_votes);
     int low = BIN_COUNT - 1, high = 0;
     for (int lane = 0; lane < LANES; ++lane) {
         if (lowest.raw[lane] < low) low = lowest.raw[lane];

@@ -1,7 +1,8 @@
-// The histogram of a frame, and its reduction to cells.
+// The histogram and level grid of a frame, and its reduction to cells.
 #include "read_pixel.h"
 
 #include "../common/grid.h"
+#include "../common/level_grid.h"
 
 namespace tw {
 
@@ -13,6 +14,24 @@ constexpr int REDUCE_THREADS = 128;
 // there, so that two blocks fit a multiprocessor, and adds the rare others straight to the total.
 constexpr int WINDOW_BINS = 30 * 256;
 constexpr int NO_WINDOW = -1;
+
+// For a whole warp, on a run of a tallied band. Each lane sums those before it in its cell, and so
+// the cell's last lane adds for them all.
+TW_INLINE void tally_cells(const MeasureArguments& a, int band, int x, int bin) {
+    const int width = a.source.width, lane = x % WARP;
+    const int column = cell_column(a.grid, width, min(x, width - 1));
+    const int before = min(x - cell_left(a.grid, width, column), lane);
+    const int right = cell_right(a.grid, width, column);
+    int sum = cell_term(bin);
+    for (int reach = 1; reach < WARP; reach *= 2) {
+        const int earlier = __shfl_up_sync(WHOLE_WARP, sum, reach);
+        if (reach <= before) sum += earlier;
+    }
+    if (sum == 0 || x != min(x - lane + WARP, right) - 1) return;
+    const int cell = cells_of_band(a.grid, band) + column;
+    atomicAdd(&a.tallies->cell_levels[cell], unsigned(sum & LEVEL_MASK));
+    atomicAdd(&a.tallies->cell_votes[cell], unsigned(sum >> VOTE_SHIFT));
+}
 
 // Any number of blocks. Each warp takes runs of 32 pixels in turn.
 extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const MeasureArguments a) {
@@ -27,10 +46,11 @@ extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const M
     const int runs = runs_in_row * ((a.source.height + a.row_step - 1) / a.row_step);
     int start = NO_WINDOW;
     for (int run = (blockIdx.x * MEASURE_THREADS + threadIdx.x) / WARP; run < runs; run += warps) {
-        const int x = run % runs_in_row * WARP + lane;
-        const int y = voting_row(run / runs_in_row, x, a.row_step);
+        const int band = run / runs_in_row, x = run % runs_in_row * WARP + lane;
+        const int y = voting_row(band, x, a.row_step);
         const bool inside = x < a.source.width && y < a.source.height;
         const int bin = inside ? vote_of(a.source, read_voter(a.source, x, y)) : 0;
+        if (is_tallied(a.grid, band)) tally_cells(a, band, x, bin);
 
         // One lane votes for all that agree with it, so a flat picture does not queue on one bin.
         const unsigned agreeing = __match_any_sync(WHOLE_WARP, bin);
@@ -56,21 +76,29 @@ extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const M
 
 constexpr int PACK_THREADS = 256;
 
-// A histogram in the few bytes that go to the host. After this header come the low 16 bits of each
-// count, padded to a whole word. Then comes a word for each count that is larger: its high 16 bits,
-// and below them its place among the counts.
+// A measurement in the few bytes that go to the host. After this header come the low 16 bits of
+// each of the histogram's counts, padded to a whole word. Then comes a word for each count that is
+// larger: its high 16 bits, and below them its place among the counts.
 struct PackedCounts {
     unsigned first_bin, bins, large;
+    unsigned cells[GRID_CELLS];  // the votes in the high 16 bits, and their mean level in the low
 };
 
 struct PackArguments {
     const unsigned* counts;
+    const Tallies* tallies;
     PackedCounts* packed;
 };
 
 // One block.
 extern "C" __global__ void __launch_bounds__(PACK_THREADS) pack_counts(const PackArguments a) {
     __shared__ int warp_first[PACK_THREADS / WARP], warp_end[PACK_THREADS / WARP];
+    for (int cell = threadIdx.x; cell < GRID_CELLS; cell += PACK_THREADS) {
+        const unsigned votes = a.tallies->cell_votes[cell];
+        const unsigned mean = (a.tallies->cell_levels[cell] + votes / 2) / max(votes, 1u);
+        a.packed->cells[cell] = votes << 16 | mean;
+    }
+
     int first = BIN_COUNT, end = 0;
     for (int bin = threadIdx.x; bin < BIN_COUNT; bin += PACK_THREADS) {
         if (a.counts[bin] != 0) first = min(first, bin), end = bin + 1;

@@ -73,7 +73,8 @@ def test_a_flat_picture_makes_one_atomic_add_a_warp(machine):
     tonewave.select_backend("cuda")
     atomics.value = 0
     tonewave.tonemap(np.full((64, 512), 0.5, np.float32), operator="drago")
-    assert 1 <= atomics.value / (64 * 512 / 32) < 1.1
+    for_the_grid = 2 * 64 * 32  # a level and a vote for each row of each cell
+    assert 1 <= (atomics.value - for_the_grid) / (64 * 512 / 32) < 1.1
 
 
 def test_sessions_spread_over_the_gpus(machine):

@@ -23,7 +23,12 @@ STRUCTS = {
     for name, value in vars(module).items()
     if inspect.isclass(value) and hasattr(value, "_fields_")
 }
-C_TYPES = {ctypes.c_int: "int", ctypes.c_float: "float", ctypes.c_longlong: "long long"}
+C_TYPES = {
+    ctypes.c_int: "int",
+    ctypes.c_uint: "unsigned",
+    ctypes.c_float: "float",
+    ctypes.c_longlong: "long long",
+}
 TRAITS = """
 template <class A, class B> constexpr bool same = false;
 template <class A> constexpr bool same<A, A> = true;
@@ -92,6 +97,7 @@ def test_python_and_the_kernels_agree_on_structs_and_constants(nvrtc):
         "WARP": launches.WARP,
         "MEASURE_THREADS": launches.MEASURE_THREADS,
         "PACK_THREADS": launches.PACK_THREADS,
+        "WIDEST_CELL": _arguments.WIDEST_CELL,
         "sizeof(PackedCounts)": counts.HEADER_BYTES,
         "SOLVER_THREADS": wavefront.THREADS,
         "TILE_ENDS": wavefront.TILE_ENDS,

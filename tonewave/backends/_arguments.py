@@ -1,10 +1,12 @@
 """The kernels' arguments. gpu_kernels/common/arguments.h has the same structs, with comments."""
 
-from ctypes import Structure, c_float, c_int, c_longlong, c_void_p
+from ctypes import Structure, c_float, c_int, c_longlong, c_uint, c_void_p
 from enum import IntEnum
 
 SAMPLE_TYPES = {"u1": 0, "<u2": 1, "<f2": 2, "<f4": 3}
 OUTPUT_FORMATS = {"yuv420p": 0, "nv12": 1, "rgb24": 2}
+GRID_COLUMNS, GRID_ROWS, WIDEST_CELL = 32, 18, 1 << 14
+GRID_CELLS = GRID_COLUMNS * GRID_ROWS
 
 
 class Transfer(IntEnum):
@@ -102,8 +104,22 @@ class Tone(Structure):
     )
 
 
+class GridLayout(Structure):
+    _fields_ = (("columns", c_int), ("rows", c_int), ("bands", c_int), ("band_step", c_int))
+
+
+class Tallies(Structure):
+    _fields_ = (("cell_levels", c_uint * GRID_CELLS), ("cell_votes", c_uint * GRID_CELLS))
+
+
 class MeasureArguments(Structure):
-    _fields_ = (("source", Source), ("counts", c_void_p), ("row_step", c_int))
+    _fields_ = (
+        ("source", Source),
+        ("counts", c_void_p),
+        ("tallies", c_void_p),
+        ("row_step", c_int),
+        ("grid", GridLayout),
+    )
 
 
 class ReduceArguments(Structure):

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from ctypes import Structure
+from ctypes import Structure, addressof
 from functools import cache
 from mmap import mmap
 from pathlib import Path
@@ -17,8 +17,8 @@ from tonewave._arrays import Array, is_on_gpu, to_host
 from tonewave._errors import OptionError
 from tonewave._histogram import BIN_COUNT, BIN_LEVELS
 from tonewave._levels import cluster_centres
-from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments
-from tonewave.backends._engine import Engine, Plane, Resident
+from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments, Tallies
+from tonewave.backends._engine import Counted, Engine, Plane, Resident
 from tonewave.frames import Frame
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
@@ -93,9 +93,10 @@ class CpuEngine(Engine):
         tasks = columns * rows // _SAMPLES_PER_TASK.get(kernel, _CELLS_PER_TASK)
         self._run(kernel, arguments, columns, rows, tasks)
 
-    def measure(self, arguments: MeasureArguments) -> tuple[int, NDArray[np.int64]]:
+    def measure(self, arguments: MeasureArguments) -> Counted:
         width, bands = arguments.source.width, -(-arguments.source.height // arguments.row_step)
-        arguments.counts = self._counts.ctypes.data
+        tallies = Tallies()
+        arguments.counts, arguments.tallies = self._counts.ctypes.data, addressof(tallies)
         # Each task ends by merging its own histogram, so there are few.
         tasks = min(width * bands // _PIXELS_PER_TASK, 2 * self._threads)
         self._run("measure", arguments, width, bands, tasks)
@@ -104,7 +105,9 @@ class CpuEngine(Engine):
         first = min(BIN_COUNT - int(self._counts[-1]), end)
         counts = self._counts[first:end].astype(np.int64)
         self._counts[first:end] = self._counts[0] = self._counts[-1] = 0
-        return first if counts.size else 0, counts
+        votes = np.frombuffer(tallies.cell_votes, np.uint32)
+        means = (np.frombuffer(tallies.cell_levels, np.uint32) + votes // 2) // np.maximum(votes, 1)
+        return Counted(first if counts.size else 0, counts, means, votes)
 
     def reduce(self, arguments: ReduceArguments) -> None:
         source, grid = arguments.source, arguments.grid

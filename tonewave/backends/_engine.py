@@ -30,6 +30,16 @@ class Resident:
     owner: object  # the engine's own record; it keeps the memory alive
 
 
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """What the measure kernel found. Every backend gives the same integers."""
+
+    first_bin: int
+    counts: NDArray[np.int64]  # from the first occupied bin to the last; bin 0 never counts
+    cell_levels: NDArray[np.uint32]  # rounded means of level_of_bin in level_grid.h, row by row
+    cell_votes: NDArray[np.uint32]
+
+
 class Engine(ABC):
     """One session's memory and queue of work. Work runs in the order in which it is asked for.
 
@@ -67,11 +77,8 @@ class Engine(ABC):
         """Run one of gpu_kernels/common/cell_kernels.h, or of the backend's own for resampling."""
 
     @abstractmethod
-    def measure(self, arguments: MeasureArguments) -> tuple[int, NDArray[np.int64]]:
-        """The first occupied bin and the counts from there to the last; bin 0 never counts.
-
-        The engine fills in `arguments.counts`.
-        """
+    def measure(self, arguments: MeasureArguments) -> Counted:
+        """The engine fills in `arguments.counts` and `arguments.tallies`."""
 
     @abstractmethod
     def reduce(self, arguments: ReduceArguments) -> None:

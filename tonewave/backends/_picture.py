@@ -14,6 +14,7 @@ from tonewave.backends._arguments import (
     RenderArguments,
     Tone,
 )
+from tonewave.backends._grid_layout import lay_out, level_grid
 from tonewave.backends._source import Metering, Reading, describe
 from tonewave.backends._workspace import Workspace
 from tonewave.frames import Frame
@@ -42,12 +43,16 @@ class Picture:
             source = describe(self._frame, self._resident, reading)
         row_step = _row_step(self.width, self.height, samples)
         if (row_step, metering) not in self._measured:
-            arguments = MeasureArguments(source, None, row_step)
+            layout, cell_samples = lay_out(self.width, self.height, row_step)
+            arguments = MeasureArguments(source, None, None, row_step, layout)
             # Interpolated chroma would make stray levels along bars, which a solver takes to heart.
             arguments.source.offset_x = arguments.source.offset_y = -1
-            votes = self.workspace.engine.measure(arguments)
+            found = self.workspace.engine.measure(arguments)
             looked_at = self.width * self.height // row_step
-            self._measured[row_step, metering] = Measurement(Histogram(*votes, looked_at))
+            self._measured[row_step, metering] = Measurement(
+                Histogram(found.first_bin, found.counts, looked_at),
+                grid=level_grid(found.cell_levels, found.cell_votes, cell_samples),
+            )
         return self._measured[row_step, metering]
 
     def cell_for(self, cells: int) -> int:

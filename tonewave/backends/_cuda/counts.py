@@ -1,26 +1,30 @@
-"""Brings a histogram to the host. Only its occupied range crosses, mostly in 16 bits a bin."""
+"""Brings a measurement to the host. Only the occupied bins cross, mostly in 16 bits each."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tonewave._histogram import BIN_COUNT
+from tonewave.backends._arguments import GRID_CELLS, MeasureArguments
 from tonewave.backends._cuda import launches
 from tonewave.backends._cuda.tenancy import Tenancy
+from tonewave.backends._engine import Counted
 
-HEADER_BYTES = 12  # PackedCounts in measure.cu, which describes what follows it
+_HEADER = np.dtype([("extent", np.uint32, 3), ("cells", np.uint32, GRID_CELLS)])
+HEADER_BYTES = _HEADER.itemsize  # PackedCounts in measure.cu, which describes what follows it
 _MOST_BYTES = HEADER_BYTES + (2 + 4) * BIN_COUNT
 
 
-def fetch_counts(tenancy: Tenancy, address: int) -> tuple[int, NDArray[np.int64]]:
-    """The first occupied bin of the BIN_COUNT at `address`, and the counts from it to the last."""
+def fetch_counts(tenancy: Tenancy, measured: MeasureArguments) -> Counted:
+    """What the measure kernel leaves in device memory. The grid rides with the header."""
     packed = tenancy.scratch("engine.packed", _MOST_BYTES)
-    launches.pack_counts(tenancy.compute, launches.PackArguments(address, packed))
-    first, bins, large = tenancy.read(packed, HEADER_BYTES).view(np.uint32).tolist()
-    if not bins:
-        return 0, np.zeros(0, np.int64)
-    low_words = (bins + 1) // 2
-    words = tenancy.read(packed + HEADER_BYTES, 4 * (low_words + large)).view(np.uint32)
-    counts = words.view(np.uint16)[:bins].astype(np.int64)
-    highs = words[low_words:]
-    counts[highs & 0xFFFF] += highs & 0xFFFF0000
-    return first, counts
+    arguments = launches.PackArguments(measured.counts, measured.tallies, packed)
+    launches.pack_counts(tenancy.compute, arguments)
+    [header] = tenancy.read(packed, HEADER_BYTES).view(_HEADER)
+    (first, bins, large), cells = header["extent"].tolist(), header["cells"]
+    counts = np.zeros(bins, np.int64)
+    if bins:
+        low_words = (bins + 1) // 2
+        words = tenancy.read(packed + HEADER_BYTES, 4 * (low_words + large)).view(np.uint32)
+        counts += words.view(np.uint16)[:bins]
+        highs = words[low_words:]
+        counts[highs & 0xFFFF] += highs & 0xFFFF0000
+    return Counted(first, counts, cells & 0xFFFF, cells >> 16)

@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from ctypes import Structure
+from ctypes import Structure, sizeof
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from tonewave._arrays import Array, is_on_gpu
 from tonewave._errors import InputError
 from tonewave._histogram import BIN_COUNT
-from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments
+from tonewave.backends._arguments import MeasureArguments, ReduceArguments, RenderArguments, Tallies
 from tonewave.backends._cpu import solve_on_host
 from tonewave.backends._cuda import launches
 from tonewave.backends._cuda.counts import fetch_counts
 from tonewave.backends._cuda.device import Memory
 from tonewave.backends._cuda.gpu import Gpu, least_used
 from tonewave.backends._cuda.tenancy import Tenancy
-from tonewave.backends._engine import Engine, Plane, Resident
+from tonewave.backends._engine import Counted, Engine, Plane, Resident
 from tonewave.frames import Frame
 
 _host_solvers = ThreadPoolExecutor(thread_name_prefix="tonewave-solver")  # starts none until used
@@ -92,12 +92,14 @@ class CudaEngine(Engine):
         with self._working() as tenancy:
             launches.each_cell(tenancy.compute, kernel, arguments, columns, rows)
 
-    def measure(self, arguments: MeasureArguments) -> tuple[int, NDArray[np.int64]]:
+    def measure(self, arguments: MeasureArguments) -> Counted:
+        size = 4 * BIN_COUNT + sizeof(Tallies)
         with self._working() as tenancy:
-            arguments.counts = address = tenancy.scratch("engine.counts", 4 * BIN_COUNT)
-            tenancy.compute.clear(address, 4 * BIN_COUNT)
+            arguments.counts = address = tenancy.scratch("engine.counts", size)
+            arguments.tallies = address + 4 * BIN_COUNT
+            tenancy.compute.clear(address, size)
             launches.measure(tenancy.compute, arguments, tenancy.gpu.device.multiprocessors)
-            return fetch_counts(tenancy, address)
+            return fetch_counts(tenancy, arguments)
 
     def reduce(self, arguments: ReduceArguments) -> None:
         with self._working() as tenancy:

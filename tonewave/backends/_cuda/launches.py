@@ -20,7 +20,7 @@ class Extent(Structure):
 
 
 class PackArguments(Structure):
-    _fields_ = (("counts", c_void_p), ("packed", c_void_p))
+    _fields_ = (("counts", c_void_p), ("tallies", c_void_p), ("packed", c_void_p))
 
 
 def measure(stream: Stream, arguments: MeasureArguments, multiprocessors: int) -> None:
