@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tonewave._arrays import Values
 
 BIN_COUNT = 1 << 16
+_BIN_SHIFT = 15  # as in arguments.h
 BIN_LEVELS: Values = np.add.outer(
     np.arange(-127.0, 129), np.log2(1 + (np.arange(256) + 0.5) / 256)
 ).ravel()
@@ -85,6 +86,14 @@ class Histogram:
         ignored = self.frames * max(int(share * each), min(2, each // 100)) if share else 0
         low, high = self._cumulative.searchsorted([ignored, votes - 1 - ignored], side="right")
         return float(self.levels[low]), float(self.levels[high])
+
+    def lifted(self, light: float) -> "Histogram":
+        """The same votes, with this much light added to each."""
+        if not light or not self.votes:
+            return self
+        bins = (np.exp2(self.levels) + light).astype(np.float32).view(np.int32) >> _BIN_SHIFT
+        counts = np.bincount(bins - bins[0], self.counts).astype(np.int64)
+        return Histogram(int(bins[0]), counts, self.samples, self.frames)
 
     def mean(self, low: float = -np.inf, high: float = np.inf) -> float:
         """The level of the geometric mean, with votes clamped to a range."""

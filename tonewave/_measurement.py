@@ -16,6 +16,9 @@ class Measurement:
     histogram: Histogram  # of intensity, as the operator meters it
     luminance: Histogram | None = None  # only where it could tell more than the first
     grid: LevelGrid = NO_VOTES  # of the same votes as the histogram
+    # Where a black offset crowds the first into a few bins: its votes, less `pedestal` of light.
+    magnified: Histogram | None = None
+    pedestal: float = 0.0
 
     # The slow measurements, which `Operator.study` adds.
     clusters: int = 0  # K
@@ -33,4 +36,19 @@ class Measurement:
         if any(part.luminance for part in parts):
             luminance = Histogram.pooled([part.luminance or part.histogram for part in parts])
         histogram = Histogram.pooled([part.histogram for part in parts])
-        return replace(parts[0], histogram=histogram, luminance=luminance)
+        magnified, pedestal = None, min(part.pedestal for part in parts)
+        if pedestal:
+            magnified = Histogram.pooled(
+                [
+                    part.magnified.lifted(part.pedestal - pedestal)
+                    for part in parts
+                    if part.magnified
+                ]
+            )
+        return replace(
+            parts[0],
+            histogram=histogram,
+            luminance=luminance,
+            magnified=magnified,
+            pedestal=pedestal,
+        )

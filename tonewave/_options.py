@@ -112,6 +112,14 @@ class Options(Checked):
         description="The percentage of pixels clamped at each end of the range.",
         json_schema_extra=_only("photographic", *_GLOBAL_AND_LOCAL_DRAGO),
     )
+    l_white: float | None = Field(
+        default=None,
+        ge=0.01,
+        le=1e6,
+        description="L_white, the least light that is white once the mean is at the key, "
+        "which is about 0.18. Unset: the upper clamp.",
+        json_schema_extra=_only("photographic"),
+    )
     bias: float = Field(
         default=0.85,
         ge=0.5,

@@ -51,6 +51,7 @@ struct Source {
     int intensity;
     float weights[3];
     float vote_floor;  // intensities up to this are black, and do not vote
+    float pedestal;    // taken off a weighted intensity
 };
 
 // A function of intensity, one value a bin, constant beyond its ends.
@@ -80,6 +81,7 @@ struct Tone {
     float shoulder;    // TONE_DETAIL: 1 / white^2 of the final roll-off
     float peak;        // TONE_ADAPTATION: white, in stops from the anchor
     float knee, bend;  // TONE_SHOULDER: where the roll-off starts, after fade_gain, and how hard
+    float black;       // TONE_LIGHT: a sensor's offset, taken off every channel before the curve
 };
 
 constexpr int GRID_COLUMNS = 32, GRID_ROWS = 18, GRID_CELLS = GRID_COLUMNS * GRID_ROWS;

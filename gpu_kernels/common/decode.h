@@ -104,7 +104,7 @@ constexpr float WEAKEST_CHANNEL = 1.0f / 1024;
 // Never less than TINY. `top` is the largest channel, with the same floor.
 TW_INLINE Floats intensity_of(const Source& source, int kind, Rgb c, Floats top) {
     if (kind == INTENSITY_MAX) return top;
-    if (kind == INTENSITY_WEIGHTED) return greater(dot(c, source.weights), TINY);
+    if (kind == INTENSITY_WEIGHTED) return greater(dot(c, source.weights) - source.pedestal, TINY);
     const Rgb ratio = scaled(c, 1.0f / top);
     if (kind == INTENSITY_RMS) {
         const Rgb squares = {ratio.r * ratio.r, ratio.g * ratio.g, ratio.b * ratio.b};

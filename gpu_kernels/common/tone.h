@@ -95,6 +95,15 @@ TW_INLINE Floats shouldered(const Tone& tone, Floats top) {
     return straight + above / mul_add(above, tone.bend, 1.0f);
 }
 
+// Takes the offset off each channel. Those that it takes below zero stop there, and the others make
+// up for it, so that the weighted intensity falls by exactly the offset.
+TW_INLINE Rgb without_black(const Source& source, const Tone& tone, Rgb c) {
+    const Rgb left = {greater(c.r - tone.black, 0.0f), greater(c.g - tone.black, 0.0f),
+                      greater(c.b - tone.black, 0.0f)};
+    const Floats wanted = greater(dot(c, source.weights) - tone.black, 0.0f);
+    return scaled(left, lesser(wanted / greater(dot(left, source.weights), TINY), 1.0f));
+}
+
 // Where the largest channel of the pixels at (x, y) should go.
 TW_INLINE Floats wanted_top(const Source& source, const Tone& tone, Rgb c, Ints x, int y) {
     const Floats top = top_of(c), intensity = intensity_of(source, source.intensity, c, top);
@@ -117,6 +126,7 @@ TW_INLINE Rgb codes_from_light(const Source& source, const Tone& tone, Rgb light
                            look_up(tone.curve, c.b)};
         return mix_codes(source, tone, source.intensity, light, alone);
     }
+    if (tone.black > 0.0f) light = without_black(source, tone, light);
     const Floats wanted = wanted_top(source, tone, light, x, y);
     return srgb_from_light(fit_to_display(tone, source.intensity, light, wanted));
 }

@@ -155,6 +155,9 @@ TW_STEP void tone_strip(const RenderArguments& a, const Span& span, Strip& strip
     if (a.tone.mode == TONE_SHOULDER || (a.tone.mode == TONE_LIGHT && on_top)) {
         return map_top_to_light(a.tone, span, strip);
     }
+    if (a.tone.black > 0.0f) {
+        strip.each_pixel(span, [&](Rgb c, int) { return without_black(a.source, a.tone, c); });
+    }
     map_to_light(a, span, strip);
     strip.each_sample(span, [](Floats light) { return srgb_from_light(light); });
 }

@@ -120,3 +120,10 @@ def test_real_stills(shared_media):
         planes = [plane[::4, ::4] for plane in frame.planes]
         small = dataclasses.replace(frame, planes=tuple(planes), alpha=None, _packed=None)
         assert_backends_agree([small], **fewer_levels(operator))
+
+
+def test_a_black_offset():
+    stops = np.random.default_rng(0).normal(0, 2, (19, 67, 1)) + np.array([0.5, 0, -1])
+    frame = Frame.from_array(np.float32(np.exp2(stops) + 50))
+    [found] = assert_backends_agree([frame], operator="photographic")
+    assert found.to_array().min() == 0

@@ -67,6 +67,7 @@ class Source(Structure):
         ("intensity", c_int),
         ("weights", c_float * 3),
         ("vote_floor", c_float),
+        ("pedestal", c_float),
     )
 
 
@@ -101,6 +102,7 @@ class Tone(Structure):
         ("peak", c_float),
         ("knee", c_float),
         ("bend", c_float),
+        ("black", c_float),
     )
 
 

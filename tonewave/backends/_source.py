@@ -22,6 +22,7 @@ from tonewave.colour._ycbcr import signal_transform
 from tonewave.frames import Frame
 
 BT709_LUMINANCE = (0.2126, 0.7152, 0.0722)
+_DIMMEST = 1e-35  # linear light that can vote; floats end a little below it
 
 # BT.1886 on a display of 1000:1 contrast is the sRGB curve to within a code or so, and browsers
 # show the two alike. Reading and writing both with one curve lets SDR pass through unchanged.
@@ -50,6 +51,7 @@ class Metering:
 
     kind: Intensity = Intensity.MAX
     weights: tuple[float, float, float] = BT709_LUMINANCE
+    pedestal: float = 0.0  # light taken off a weighted intensity; what is left of it votes
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def vote_floor(colour: Colour, sdr_white: float) -> float:
     """The light of black bars and their coding noise: 1% of the signal, on PQ's scale if graded."""
     if is_graded(colour):
         return float(nits_from_pq(0.01)) / sdr_white
-    return 0.01 / 12.92 if is_sdr(colour) else 1e-35
+    return 0.01 / 12.92 if is_sdr(colour) else _DIMMEST
 
 
 def describe(frame: Frame, resident: Resident, reading: Reading) -> Source:
@@ -89,7 +91,7 @@ def _template(format: str, colour: Colour, reading: Reading) -> bytes:
     greys = np.tile(BT709_LUMINANCE, (3, 1))
     saturate = greys + reading.saturation * (np.eye(3) - greys) if reading.saturation != 1 else 1
     gamut = np.eye(3) if layout.layout == "grey" else to_bt709(colour.primaries)
-    exposed = 2**reading.exposure
+    exposed, pedestal = 2**reading.exposure, reading.metering.pedestal
     offset_x, offset_y = CHROMA_OFFSETS[colour.chroma_location]
     source = Source(
         sample_type=SAMPLE_TYPES[layout.dtype],
@@ -107,6 +109,7 @@ def _template(format: str, colour: Colour, reading: Reading) -> bytes:
         to_light=tuple((np.dot(saturate, gamut) * scale * exposed).flat),
         intensity=reading.metering.kind,
         weights=reading.metering.weights,
-        vote_floor=vote_floor(colour, reading.sdr_white) * exposed,
+        vote_floor=max(vote_floor(colour, reading.sdr_white) - pedestal, _DIMMEST) * exposed,
+        pedestal=pedestal * exposed,
     )
     return bytes(source)

@@ -12,7 +12,7 @@ MID_GREY = 0.18  # as light
 
 def kiser_key(above: float, below: float) -> float:
     """Kiser et al., equation 1, in stops, from the stops above and below the geometric mean."""
-    return math.log2(MID_GREY) + 2 * (below - above) / (above + below)
+    return math.log2(MID_GREY) + 2 * (below - above) / (above + below or 1)
 
 
 def reinhard(light: Values, white: float) -> Values:
