@@ -64,6 +64,12 @@ class Options(Checked):
     keyframe_interval: int = Field(
         default=20, ge=1, le=60, description="The most frames from one keyframe to the next."
     )
+    pool_radius: int | None = Field(
+        default=None,
+        ge=0,
+        le=10,
+        description="How many frames on each side a keyframe pools. Unset: 3, or 1 as published.",
+    )
     dither: bool = Field(default=True, description="Hide 8-bit banding with a fine fixed pattern.")
     detail: float = Field(
         default=1,

@@ -1,6 +1,7 @@
 """The pipeline: measure, decide, render."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -26,8 +27,9 @@ from tonewave.operators import create_operator
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import Operator
 from tonewave.operators._plain import Clipped, unmapped
+from tonewave.temporal._look_ahead import Measured
 from tonewave.temporal._state import VERSION, State, capture_scene
-from tonewave.temporal._timeline import Measured, Timeline, look_ahead
+from tonewave.temporal._timeline import Timeline, look_ahead
 
 __all__ = ["Session", "tonemap"]
 
@@ -81,6 +83,7 @@ class Session:
         self._workspace = Workspace(open_engine(self._options.backend))
         self._stretch: _Stretch | None = None
         self._waiting: list[Measured] = []
+        self._measuring: deque[float] = deque()  # the seconds that each of those took
         self._finished: list[Frame] = []  # kept through an error, for the next call to return
         self._report: Report | None = None
         self._closed = False
@@ -97,7 +100,7 @@ class Session:
     @property
     def delay(self) -> int:
         """How many frames the output trails the input by."""
-        ahead = look_ahead(self._mode, self._options.keyframe_interval)
+        ahead = look_ahead(self._mode, self._options)
         return ahead + 1 if ahead else 0
 
     @property
@@ -193,15 +196,14 @@ class Session:
     def _measure(self, stretch: _Stretch, frame: Frame) -> None:
         began = perf_counter()
         picture = Picture(frame, self._workspace, stretch.reading, hold=self.delay > 0)
-        measurement = stretch.timeline.operator.measure(picture, stretch.timeline.samples)
-        outline, cut = stretch.timeline.outline(measurement.histogram, self._waiting)
-        self._waiting.append(Measured(picture, measurement, outline, cut, perf_counter() - began))
+        self._waiting = stretch.timeline.measure(picture, self._waiting)
+        self._measuring.append(perf_counter() - began)
 
     def _start_oldest(self, stretch: _Stretch) -> Callable[[], Frame]:
         """Decide on the oldest waiting frame and start rendering it. The result fetches it."""
         began, operator = perf_counter(), stretch.timeline.operator
         in_view, self._waiting = self._waiting, self._waiting[1:]
-        oldest, picture = in_view[0], in_view[0].picture
+        oldest, picture, measuring = in_view[0], in_view[0].picture, self._measuring.popleft()
         decision = stretch.timeline.decide(in_view, self._seconds_until(picture.time))
         blend = decision.blend
         tone = operator.tone(blend, picture, decision.rate) if blend else unmapped(picture)
@@ -218,9 +220,9 @@ class Session:
                 index=self._frames,
                 operator=self._options.operator,
                 method=operator.method,
-                cut=oldest.cut,
+                cut=decision.cut,
                 keyframe=decision.keyframe,
-                timings={"measure": oldest.seconds, "decide": decided - began, "render": rendering},
+                timings={"measure": measuring, "decide": decided - began, "render": rendering},
                 clusters=operator.clusters(blend.target) if blend else None,
                 _votes=oldest.measurement.histogram,
                 _codes=partial(_codes_shown, operator, blend),

@@ -54,9 +54,9 @@ class Bt2390(LightCurve[RollOff]):
         histogram, gain = measurement.histogram, 0.0
         if self.colour.transfer == "linear":
             gain = math.log2(MID_GREY) - histogram.mean(*histogram.extremes(SPECULAR_SHARE))
-        return RollOff(self.peak(measurement), gain)
+        return RollOff(self.highlight(measurement), gain)
 
-    def peak(self, measurement: Measurement) -> float:
+    def highlight(self, measurement: Measurement) -> float:
         options = self.options
         if is_sdr(self.colour):
             level = min(highest_level(measurement.histogram), 0)
@@ -68,10 +68,12 @@ class Bt2390(LightCurve[RollOff]):
             level = graded_peak(measurement)
         return level + options.exposure
 
-    def make_room(self, estimate: RollOff, measurement: Measurement) -> RollOff:
+    def covering(self, estimate: RollOff, measurement: Measurement) -> RollOff:
         # The peak rises at once, since clipping shows, and falls slowly, so flashes do not pump.
-        needed = self.peak(measurement)
-        return estimate._replace(peak=needed) if needed > estimate.peak else estimate
+        return self.make_room(estimate, estimate.peak, self.highlight(measurement))
+
+    def make_room(self, estimate: RollOff, present: float, coming: float) -> RollOff:
+        return estimate._replace(peak=coming) if coming > estimate.peak else estimate
 
     def light(self, estimate: RollOff, levels: Values) -> Values:
         top = self._top(estimate)

@@ -29,7 +29,7 @@ class Graded(Bt2390):
     method = "graded"
 
     def estimate(self, measurement: Measurement, previous: RollOff | None) -> RollOff:
-        peak, dimming = self.peak(measurement), self._dimming(measurement.histogram)
+        peak, dimming = self.highlight(measurement), self._dimming(measurement.histogram)
         return RollOff(peak, -min(_DIMMED_SHARE * max(peak, 0), dimming))
 
     def _dimming(self, histogram: Histogram) -> float:
@@ -40,7 +40,7 @@ class Graded(Bt2390):
         brightness = (float(roots.sum()) / roots.size) ** 2
         return _DIMMING_POWER * math.log2(1 + _DIMMING_ONSET * brightness)
 
-    def make_room(self, estimate: RollOff, measurement: Measurement) -> RollOff:
+    def covering(self, estimate: RollOff, measurement: Measurement) -> RollOff:
         needed = self.estimate(measurement, None)
         if needed.peak <= estimate.peak and needed.gain >= estimate.gain:
             return estimate

@@ -24,6 +24,7 @@ Memory = Mapping[str, NDArray[np.float32]]
 
 MOST_VOTES = 3840 * 2160
 FEW_VOTES = 120_000  # enough to find cuts, a peak and a mean
+_CLIPPED_SHARE = 0.001
 MID_CODE = 0.46  # mid grey, as a display code from 0 to 1
 # Where a curve is sampled, in stops from its top. Straight pieces this short are within 0.1 code.
 KNOT_OFFSETS = np.concatenate([np.arange(-18, -8, 1 / 4), np.arange(-8, 1 / 32, 1 / 16)])
@@ -85,8 +86,16 @@ class Operator(ABC, Generic[E]):
     def tone(self, blend: Blend[E], picture: Picture, rate: float) -> Tone:
         """Prepare to render. `rate` is how far anything smoothed may move in this frame."""
 
-    def make_room(self, estimate: E, measurement: Measurement) -> E:
-        """What a frame needs ahead of smoothing. By default, nothing."""
+    def covering(self, estimate: E, measurement: Measurement) -> E:
+        """The estimate, with whatever this frame needs ahead of smoothing. By default, nothing."""
+        return estimate
+
+    def highlight(self, measurement: Measurement) -> float:
+        """The highest level that should not clip."""
+        return measurement.histogram.extremes(_CLIPPED_SHARE)[1]
+
+    def make_room(self, estimate: E, present: float, coming: float) -> E:
+        """The least change that leaves a coming highlight unclipped, or else `estimate` itself."""
         return estimate
 
     def clusters(self, estimate: E) -> int | None:

@@ -39,9 +39,20 @@ def _scene(scene: dict[str, Any]) -> dict[str, Any]:
             "arrays": arrays,
         }
 
-    return scene | {
+    shot = scene | {
         "start": named(scene["start"]),
         "target": named(scene["target"]),
+        "witnessed": 0,
         "upcoming": [each | {"estimate": named(each["estimate"])} for each in scene["upcoming"]],
+        "reference": _outline(scene["reference"]),
         "memory": memory,
     }
+    previous = scene["previous"]
+    watch = {"outline": _outline(previous), "fade": previous["fade"] if previous else 0}
+    watch |= {"motion": [0, 0], "dip": 0, "before": None, "age": 0}
+    return {"setting": scene["setting"], "shot": shot, "interrupted": None, "watch": watch}
+
+
+def _outline(outline: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Format 1 had no grid, so the first new frame is compared by its histogram alone."""
+    return None if outline is None else outline | {"cells": "", "columns": 1}

@@ -27,10 +27,12 @@ from tonewave._errors import InputError
 from tonewave._histogram import PROFILE_POINTS
 from tonewave.backends._workspace import Workspace
 from tonewave.operators._estimate import Blend, Estimate
-from tonewave.temporal._cuts import Outline
-from tonewave.temporal._follower import Follower
+from tonewave.operators._operator import Memory
+from tonewave.temporal._events import Watch
 from tonewave.temporal._format_1 import upgraded
-from tonewave.temporal._timeline import Keyframe, Timeline
+from tonewave.temporal._outline import Outline
+from tonewave.temporal._steadiness import Lag
+from tonewave.temporal._timeline import Keyframe, Shot, Timeline
 
 VERSION = 2
 _LONGEST = 1 << 20  # bytes; real states are about a hundredth of this
@@ -68,6 +70,8 @@ _Floats = Annotated[Any, PlainValidator(partial(_decode, dtype="<f4", bound=1e9)
 _Knots = Annotated[Any, PlainValidator(_checked_knots), _AS_TEXT]
 _Levels = Annotated[Any, PlainValidator(partial(_decode, dtype="<f4", bound=_LEVELS)), _AS_TEXT]
 _Profile = Annotated[Any, PlainValidator(_checked_profile), _AS_TEXT]
+_Stops = Annotated[float, Field(ge=-2 * _LEVELS, le=2 * _LEVELS)]
+_Count = Annotated[int, Field(ge=0, le=100)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -106,36 +110,110 @@ class _Estimate(_Record):
 class _Outline(_Record):
     profile: _Profile
     coverage: Annotated[float, Field(ge=0, le=2)]  # sampled rows can make it a little over 1
-    fade: float
+    cells: _Levels  # row by row; black ones are at the lowest level that can be stored
+    columns: Annotated[int, Field(ge=1)]
 
     @classmethod
-    def of(cls, outline: Outline | None) -> Self | None:
-        return cls(**vars(outline)) if outline else None
+    def of(cls, outline: Outline | None, *, with_cells: bool = True) -> Self | None:
+        if outline is None:
+            return None
+        cells = np.nan_to_num(outline.cells if with_cells else np.empty((0, 1)), nan=-_LEVELS)
+        return cls(
+            profile=outline.profile,
+            coverage=outline.coverage,
+            cells=cells.astype("<f4"),
+            columns=cells.shape[1],
+        )
+
+    @model_validator(mode="after")
+    def _has_whole_rows(self) -> Self:
+        if self.columns > max(self.cells.size, 1) or self.cells.size % self.columns:
+            raise ValueError("the grid is not whole")
+        return self
+
+    def value(self) -> Outline:
+        cells = np.where(self.cells > -_LEVELS, self.cells.astype(np.float64), np.nan)
+        return Outline(self.profile, self.coverage, cells.reshape(-1, self.columns))
+
+
+class _Watch(_Record):
+    outline: _Outline | None
+    motion: tuple[_Stops, _Stops]
+    fade: _Stops
+    dip: _Count
+    before: "_Watch | None"
+    age: _Count
+
+    @classmethod
+    def of(cls, watch: Watch) -> Self:
+        before = cls.of(watch.before) if watch.before else None
+        return cls(**vars(watch) | {"outline": _Outline.of(watch.outline), "before": before})
+
+    def value(self) -> Watch:
+        outline = self.outline.value() if self.outline else None
+        before = self.before.value() if self.before and self.before.outline else None
+        return Watch(outline, self.motion, self.fade, self.dip, before, self.age)
 
 
 class _Upcoming(_Record):
-    due: Annotated[int, Field(ge=0, le=100)]
+    due: _Count
     estimate: _Estimate
 
 
-class _Scene(_Record):
-    setting: str  # the method and the kind of frame; under any other, the scene starts afresh
+class _Shot(_Record):
     start: _Estimate
     target: _Estimate
     weight: _Share
     settled: _Profile
+    witnessed: float
     upcoming: Annotated[list[_Upcoming], Field(max_length=2)]
     aiming: bool  # the target is the first upcoming keyframe
-    previous: _Outline | None
     reference: _Outline | None
     age: Annotated[int, Field(ge=0)]
     memory: dict[str, _Floats]
+
+    @classmethod
+    def of(cls, shot: Shot, memory: Memory) -> Self:
+        blend, upcoming = shot.blend, shot.upcoming
+        return cls(
+            start=_Estimate.of(blend.start),
+            target=_Estimate.of(blend.target),
+            weight=blend.weight,
+            settled=shot.lag.settled,
+            witnessed=shot.lag.witnessed,
+            upcoming=[_Upcoming(due=due, estimate=_Estimate.of(get())) for due, get in upcoming],
+            aiming=bool(upcoming) and blend.target is upcoming[0].estimate(),
+            reference=_Outline.of(shot.reference, with_cells=False),
+            age=shot.age,
+            memory=dict(memory),
+        )
 
     @model_validator(mode="after")
     def _aims_at_something(self) -> Self:
         if self.aiming and not self.upcoming:
             raise ValueError("the target keyframe is missing")
         return self
+
+    def value(self, kind: type[Estimate]) -> Shot:
+        upcoming = tuple(
+            Keyframe(each.due, partial(_same, each.estimate.value(kind))) for each in self.upcoming
+        )
+        target = upcoming[0].estimate() if self.aiming else self.target.value(kind)
+        return Shot(
+            blend=Blend(self.start.value(kind), target, self.weight),
+            lag=Lag(self.settled, self.witnessed),
+            reference=self.reference.value() if self.reference else None,
+            upcoming=upcoming,
+            age=self.age,
+            memory=self.memory,
+        )
+
+
+class _Scene(_Record):
+    setting: str  # the method and the kind of frame; under any other, the scene starts afresh
+    shot: _Shot
+    interrupted: _Shot | None
+    watch: _Watch
 
 
 class State(_Record):
@@ -168,37 +246,21 @@ class State(_Record):
         if scene is None or scene.setting != setting:
             return
         kind = timeline.operator.estimate_type
-        upcoming = [(each.due, each.estimate.value(kind)) for each in scene.upcoming]
-        target = upcoming[0][1] if scene.aiming else scene.target.value(kind)
-        blend = Blend(scene.start.value(kind), target, scene.weight)
-        timeline.upcoming = [Keyframe(due, partial(_same, estimate)) for due, estimate in upcoming]
-        timeline.follower = Follower(timeline.operator, blend, scene.settled)
-        timeline.previous, timeline.reference = (
-            Outline(outline.profile, outline.coverage, outline.fade) if outline else None
-            for outline in (scene.previous, scene.reference)
-        )
-        timeline.age = scene.age
-        timeline.operator.begin_scene(scene.memory)
+        timeline.shot = scene.shot.value(kind)
+        timeline.interrupted = scene.interrupted.value(kind) if scene.interrupted else None
+        timeline.watch = scene.watch.value()
+        timeline.operator.begin_scene(scene.shot.memory)
 
 
 def capture_scene(timeline: Timeline, setting: str, workspace: Workspace) -> _Scene | None:
-    if timeline.follower is None:
+    shot, interrupted = timeline.shot, timeline.interrupted
+    if shot is None:
         return None
-    blend, upcoming = timeline.follower.blend, timeline.upcoming
     return _Scene(
         setting=setting,
-        start=_Estimate.of(blend.start),
-        target=_Estimate.of(blend.target),
-        weight=blend.weight,
-        settled=timeline.follower.settled,
-        upcoming=[
-            _Upcoming(due=each.due, estimate=_Estimate.of(each.estimate)) for each in upcoming
-        ],
-        aiming=bool(upcoming) and blend.target is upcoming[0].estimate,
-        previous=_Outline.of(timeline.previous),
-        reference=_Outline.of(timeline.reference),
-        age=timeline.age,
-        memory=dict(timeline.operator.remember(workspace)),
+        shot=_Shot.of(shot, timeline.operator.remember(workspace)),
+        interrupted=_Shot.of(interrupted, interrupted.memory) if interrupted else None,
+        watch=_Watch.of(timeline.watch),
     )
 
 

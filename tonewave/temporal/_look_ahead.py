@@ -1,0 +1,53 @@
+"""The frames in view: measured, and waiting for their turn to be rendered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from tonewave._measurement import Measurement
+from tonewave.backends._picture import Picture
+from tonewave.temporal._events import FLASH_FRAMES, Event, Watch
+from tonewave.temporal._outline import Outline
+from tonewave.temporal._steadiness import Coming
+
+_BRIGHTER = 0.25  # stops by which a later highlight must pass the present one to be prepared for
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    picture: Picture
+    measurement: Measurement
+    outline: Outline | None  # none if nothing voted, or if the frame is a flash
+    event: Event
+    watch: Watch  # after this frame
+    highlight: float  # its level, where there is look-ahead to use it
+
+
+def with_flash_marked(frames: Sequence[Measured], count: int) -> list[Measured]:
+    """The last of `frames` has shown that the `count` before it were a flash."""
+    flash = [replace(each, outline=None, event=Event.FLASH) for each in frames[-count - 1 : -1]]
+    return [*frames[: -count - 1], *flash, replace(frames[-1], event=Event.NONE)]
+
+
+def first_shot(frames: Sequence[Measured]) -> Sequence[Measured]:
+    """Up to the first cut, or to a leap so near the end that it may yet be a flash."""
+    for index in range(1, len(frames)):
+        event = frames[index].event
+        if event is Event.CUT or (event is Event.LEAP and index >= len(frames) - FLASH_FRAMES):
+            return frames[:index]
+    return frames
+
+
+def coming_highlight(shot: Sequence[Measured]) -> Coming | None:
+    present = shot[0].highlight
+    later = [
+        (index, each) for index, each in enumerate(shot) if each.highlight > present + _BRIGHTER
+    ]
+    later = [(index, each) for index, each in later if each.outline]
+    if not later:
+        return None
+    brightest = max((each for _, each in later), key=lambda each: each.highlight)
+    outline, now = shot[later[-1][0]].outline, shot[0].outline
+    assert outline
+    assert now
+    is_large = bool(outline.profile[-outline.overlay_points] > now.profile[-1] + _BRIGHTER)
+    return Coming(present, brightest.highlight, later[0][0], is_large)
