@@ -15,12 +15,12 @@ from tonewave.media import Route
 from tonewave_server._gpus import route_fields
 from tonewave_server._limits import raw_stream_memory
 from tonewave_server._logs import fields
+from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._problems import RefusalError, as_refusal, validated
 from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Owner, Service, TheService
 from tonewave_server._stream.keeper import Keeper
 from tonewave_server._stream.link import Link
-from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
 from tonewave_server._stream.pipelines import Pipeline, checkpoint_fields, fallback_notice
 from tonewave_server._stream.start import Start
 from tonewave_server._tasks import first_of

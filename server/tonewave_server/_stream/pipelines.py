@@ -11,11 +11,11 @@ from tonewave.media import Route
 from tonewave_server._events import Checkpoint, Event, Mapped, VideoSize
 from tonewave_server._gpus import route_fields
 from tonewave_server._limits import reply_backlog, video_memory
+from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Service
 from tonewave_server._stream.keeper import Keeper
 from tonewave_server._stream.link import Link, notice
-from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
 from tonewave_server._tasks import first_of
 from tonewave_server._workers import videos
 from tonewave_server._workers.process import Worker

@@ -7,9 +7,9 @@ from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
 from tonewave import Frame, LimitError, OptionError, Options
 from tonewave._formats import pixel_format
 from tonewave.media import VideoOutput
+from tonewave_server._mapper import CONTAINER, Plan
 from tonewave_server._parameters import Fps, check_tags
 from tonewave_server._sessions.record import SessionRecord
-from tonewave_server._stream.mapper import CONTAINER, Plan
 
 _ENCODED_OUTPUTS = ("fmp4", "mpegts")
 _TAGS = {"transfer", "primaries", "matrix", "range", "chroma_location"}

@@ -8,7 +8,7 @@ from tonewave import Frame, Options, Session, UnsupportedError, media
 from tonewave.backends import _cuda
 from tonewave.media import Route
 from tonewave_server._events import TIMELINE, Begun, Event, Mapped, VideoSize
-from tonewave_server._stream.mapper import CONTAINER, Mapper, Plan
+from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._workers.channel import Channel
 
 if TYPE_CHECKING:
