@@ -43,7 +43,7 @@ def report(*, benchmark: bool = False, clip: str | None = None) -> tuple[str, bo
         f"Median ms a solve, {_SOLVER_BINS} bins into {_SOLVER_LEVELS} levels": _solver_timings,
     }
     if benchmark:
-        from tonewave.media._video.benchmark import time_videos
+        from tonewave.media._benchmark import time_videos
 
         sections["Whole videos, to H.264"] = partial(time_videos, clip)
     lines, healthy = [], True
