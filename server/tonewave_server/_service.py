@@ -59,7 +59,16 @@ class Service:
             self.disk, capacity=settings.max_uploads, ttl=settings.upload_ttl
         )
         self.jobs = JobStore(self.disk, settings.job_ttl)
-        self.job_runner = JobRunner(self)
+        self.job_runner = JobRunner(
+            settings,
+            store=self.jobs,
+            disk=self.disk,
+            memory=self.memory,
+            workers=self.workers,
+            metrics=self.metrics,
+            parse_options=self.options,
+            is_draining=lambda: self.drain_deadline is not None,
+        )
         self.store_available = True
         self.session_count = 0
         self.drain_deadline: float | None = None

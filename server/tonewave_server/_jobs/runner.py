@@ -3,22 +3,24 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn
 
 from tonewave import BackendError, Options
 from tonewave.media import Route, VideoOutput
+from tonewave_server._disk import DataDirectory
 from tonewave_server._events import UPLOAD, Begun, Mapped
-from tonewave_server._jobs.store import JobError, JobRecord
-from tonewave_server._limits import video_memory
+from tonewave_server._jobs.store import JobError, JobRecord, JobStore
+from tonewave_server._limits import Allowance, video_memory
 from tonewave_server._logs import fields, request_id
+from tonewave_server._metrics import Metrics
 from tonewave_server._problems import RefusalError, as_refusal
 from tonewave_server._route_watch import RouteWatch
+from tonewave_server._settings import Settings
 from tonewave_server._tasks import first_of
 from tonewave_server._workers import videos
-
-if TYPE_CHECKING:
-    from tonewave_server._service import Service
+from tonewave_server._workers.pool import Workers
 
 _LOOK_SECONDS = 1.0  # for jobs accepted, or dropped, by other replicas
 _SAVE_SECONDS = 0.25
@@ -27,10 +29,23 @@ _log = logging.getLogger("tonewave.server")
 
 
 class JobRunner:
-    def __init__(self, service: "Service") -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        store: JobStore,
+        disk: DataDirectory,
+        memory: Allowance,
+        workers: Workers,
+        metrics: Metrics,
+        parse_options: Callable[[Mapping[str, Any]], Options],
+        is_draining: Callable[[], bool],
+    ) -> None:
         self.unfinished = 0
         self.admission = asyncio.Lock()  # held from counting the jobs to adding one
-        self._service, self._store = service, service.jobs
+        self._settings, self._store, self._disk = settings, store, disk
+        self._memory, self._workers, self._metrics = memory, workers, metrics
+        self._parse_options, self._is_draining = parse_options, is_draining
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._woken = asyncio.Event()
 
@@ -58,11 +73,10 @@ class JobRunner:
             await asyncio.gather(*self._tasks.values(), return_exceptions=True)
 
     async def _start_jobs(self) -> None:
-        service = self._service
         job_ids = await asyncio.to_thread(self._store.unfinished)
         self.unfinished = len(job_ids)
         for job_id in job_ids:
-            if self.running >= service.settings.job_workers or service.drain_deadline is not None:
+            if self.running >= self._settings.job_workers or self._is_draining():
                 return
             if job_id not in self._tasks and (
                 claim := await asyncio.to_thread(self._store.claim, job_id)
@@ -95,7 +109,7 @@ class JobRunner:
             if not self._store.folder(record.id).exists():
                 return
             refusal = as_refusal(error, limit="max_video_pixels")
-            self._service.metrics.errors.labels(refusal.code).inc()
+            self._metrics.errors.labels(refusal.code).inc()
             record.status, record.error = (
                 "failed",
                 JobError(code=refusal.code, message=str(refusal)),
@@ -109,8 +123,8 @@ class JobRunner:
         """Whatever goes wrong with a GPU, the CPU has a try, unless the job insists on CUDA."""
         if record.attempts > _MOST_ATTEMPTS:
             raise RefusalError("decoder-crashed", f"{_MOST_ATTEMPTS} servers died during this job")
-        options = self._service.options(record.options)
-        watch = RouteWatch(self._service.metrics, "job", Route(backend=options.backend))
+        options = self._parse_options(record.options)
+        watch = RouteWatch(self._metrics, "job", Route(backend=options.backend))
         try:
             await self._map(record, options, watch)
         except BackendError as error:
@@ -120,7 +134,6 @@ class JobRunner:
             await self._map(record, options.replace(backend="cpu"), watch)
 
     async def _map(self, record: JobRecord, options: Options, watch: RouteWatch) -> None:
-        service = self._service
         output = VideoOutput.parse(record.output).resolve()
         needed = video_memory(record.width, record.height)
 
@@ -139,19 +152,19 @@ class JobRunner:
                     record.frames += 1
                     watch.count(event)
 
-        async with service.disk.workspace() as workspace:
-            while not service.memory.has_room(needed):
+        async with self._disk.workspace() as workspace:
+            while not self._memory.has_room(needed):
                 await asyncio.sleep(_SAVE_SECONDS)
                 await asyncio.to_thread(self._store.folder(record.id).stat)  # ends if cancelled
             record.status, record.frames = "running", 0
             source = self._store.folder(record.id) / UPLOAD
             destination = workspace / f"result{output.extension}"
-            with service.memory.hold(needed):
-                async with service.workers.for_video(
+            with self._memory.hold(needed):
+                async with self._workers.for_video(
                     options.backend, background=True, may_leave_gpu=_may_leave_gpu(record)
                 ) as worker:
                     worker.on_event = follow
-                    limit = service.settings.max_video_pixels
+                    limit = self._settings.max_video_pixels
                     work = worker.call(
                         videos.run_job, source, destination, options, output, record.tags, limit
                     )
@@ -164,7 +177,7 @@ class JobRunner:
 
     async def _supervise(self, record: JobRecord) -> NoReturn:
         """Publishes progress, and ends a job that is cancelled, stuck or out of room."""
-        settings = self._service.settings
+        settings = self._settings
         began = last_frame = time.monotonic()
         frames = record.frames
         while True:
@@ -173,7 +186,7 @@ class JobRunner:
                 await asyncio.shield(saving)
             finally:
                 await asyncio.wait([saving])  # or it could land on top of the final record
-            await self._service.disk.require_room(0)
+            await self._disk.require_room(0)
             if record.frames != frames:
                 frames, last_frame = record.frames, time.monotonic()
             if time.monotonic() - last_frame > settings.processing_seconds:
