@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from tonewave import BackendError, TonewaveError
-from tonewave.backends._cuda.briefing import VISIBLE_DEVICES, Briefing, visible_name
+from tonewave.backends._briefing import VISIBLE_DEVICES, Briefing, visible_name
 from tonewave.backends._cuda.gpu import Gpu
 from tonewave_server._logs import fields
 from tonewave_server._problems import RefusalError

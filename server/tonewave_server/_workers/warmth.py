@@ -1,7 +1,7 @@
 """What a worker does before it has any work, while nobody is waiting."""
 
 from tonewave import BackendError
-from tonewave.backends._cuda.briefing import Briefing
+from tonewave.backends._briefing import Briefing
 from tonewave_server._workers.channel import Channel
 
 
