@@ -2,17 +2,17 @@
 
 import sys
 from pathlib import Path
+from unittest import mock
 
 from tests.cuda.harness import frame_of
 from tests.cuda.kmeans import photograph
 from tests.cuda.shim.build import Toolchain
 from tests.cuda.shim.machine import Machine
 from tests.support.resampling import TURNS, noise, upright
-from tonewave import INPUT_FORMATS, OUTPUT_FORMATS, Frame, describe_operators
+from tonewave import INPUT_FORMATS, OUTPUT_FORMATS, Frame, Session, describe_operators
 from tonewave._geometry import Region
 from tonewave.backends import _workspace
 from tonewave.backends._cuda import compiler, memory
-from tonewave.backends._cuda.comparison import session_on
 from tonewave.backends._cuda.device import find_devices
 from tonewave.backends._cuda.engine import CudaEngine
 from tonewave.backends._cuda.gpu import Gpu
@@ -27,8 +27,11 @@ def solve(gpu, sanitizer):
 
 def draw(gpu, sanitizer):
     def run(frame, operator="drago", output_format=None):
-        engine = CudaEngine([gpu], "host")
-        with session_on(engine, operator=operator, output_format=output_format) as session:
+        with (
+            mock.patch("tonewave.session.open_engine", lambda _: CudaEngine([gpu], "host")),
+            Session(operator=operator, output_format=output_format) as session,
+        ):
+            assert session.backend == "cuda"
             session.push(frame)
 
     for operator in describe_operators():

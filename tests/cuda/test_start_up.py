@@ -14,6 +14,7 @@ from tests.cuda.shim.build import Toolchain
 from tests.cuda.shim.machine import CUDARuntimeError, Machine
 from tonewave import BackendError, Session, _doctor, select_backend
 from tonewave.backends import _cuda
+from tonewave.backends._arguments import OUTPUT_FORMATS
 from tonewave.backends._cuda import compiler, device
 from tonewave.backends._cuda.device import load_cupy
 from tonewave.media._video import trials
@@ -53,6 +54,44 @@ def test_a_gpu_that_draws_the_wrong_picture(toolchain, tmp_path, monkeypatch, ca
     monkeypatch.setattr(compiler, "SOURCES", sources)
     with installed(Machine(Toolchain(toolchain.folder))):
         assert_falls_back(caplog, "codes from the CPU's")
+
+
+def test_the_self_test_runs_every_kernel_file_and_both_kinds_of_output(machine, monkeypatch):
+    launch, sources, formats = device.Stream.launch, set(), set()
+
+    def noting(stream, kernel, grid, block, *arguments):
+        sources.add(kernel.source)
+        if kernel.name == "render":
+            formats.add(arguments[0].format)
+        launch(stream, kernel, grid, block, *arguments)
+
+    monkeypatch.setattr(device.Stream, "launch", noting)
+    assert select_backend() == "cuda"
+    files = (compiler.SOURCES / "cuda").glob("*.cu")
+    assert sources == {f'#include "cuda/{file.name}"' for file in files}
+    assert formats == {OUTPUT_FORMATS["yuv420p"], OUTPUT_FORMATS["rgb24"]}
+
+
+@pytest.mark.parametrize(
+    ("idle", "trial"),
+    [
+        ("measure", "globally mapped"),
+        ("trace_centres", "globally mapped"),
+        ("reduce", "locally mapped"),
+        ("each_blur", "locally mapped"),
+        ("each_resample_down", "scaled"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:overflow")  # centres that were never written are rubbish
+def test_a_kernel_that_does_nothing(machine, monkeypatch, caplog, idle, trial):
+    launch = device.Stream.launch
+
+    def unless_idle(stream, kernel, *rest):
+        if kernel.name != idle:
+            launch(stream, kernel, *rest)
+
+    monkeypatch.setattr(device.Stream, "launch", unless_idle)
+    assert_falls_back(caplog, f"its {trial} picture is up to")
 
 
 def test_streams_that_do_not_wait_for_each_other(machine, monkeypatch, caplog):

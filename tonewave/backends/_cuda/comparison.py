@@ -1,32 +1,47 @@
-"""The start-up self-test: one GPU against the CPU, on a small frame."""
+"""The start-up self-test: one GPU against the CPU, on a small frame.
 
+Sessions and operators are built on a tested backend, so the trials drive the engines themselves.
+Between them they run every kernel file, the solver and both kinds of output.
+"""
+
+from collections.abc import Callable
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tonewave._curve import Curve
 from tonewave._errors import BackendError
 from tonewave._geometry import Orientation
+from tonewave.backends._arguments import CellArguments, Grid, SlicArguments, Tone, ToneMode
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._cuda.engine import CudaEngine
 from tonewave.backends._cuda.gpu import Gpu
 from tonewave.backends._engine import Engine
+from tonewave.backends._picture import Picture
 from tonewave.backends._resampler import Resampler
+from tonewave.backends._source import Metering, Reading
 from tonewave.backends._workspace import Workspace
 from tonewave.frames import Frame
-from tonewave.session import Session
+
+Codes = NDArray[np.int64]
 
 # Backends agree within one code. A CPU without fused multiply-add may add one more.
 _TOLERANCE = 2
 
+_WIDTH, _HEIGHT = 70, 18  # more than one block of threads each way, and the last is not full
+_SCALED_SIZE = (12, 48)
+_READING = Reading(Metering(), sdr_white=203)
+_LEVELS = 32  # so few that one misplaced centre shows in the picture
+_COLOUR_MIX = 0.5  # both ways of colouring count
 
-def session_on(engine: Engine, **options: Any) -> Session:
-    """A session on this engine, without asking `select_backend`, which is waiting for the test."""
-    session = Session(backend="cpu", **options)
-    vars(session).update(_workspace=Workspace(engine))
-    assert session.backend == engine.name
-    return session
+_CODES_PER_STOP = 200  # of the video's luma, when it is made into a still
+_TINT = (0.0, 0.5, -1.0)  # stops of red, green and blue
+_MIDDLE, _WHITE = 2.5, 5.0  # the still's levels, in stops
+_RAMP = Curve.through([0, _WHITE], [0, 1])
+_CENTRES = (7, 2, 6)  # SlicPlane in slic.h, rows and columns
+_SLIC_PASSES = 2  # one seeds the centres, and one moves them
+_COMPACTNESS, _SOFTNESS, _SIGMA, _EPSILON = 20.0, 0.6, 1.5, 0.05  # typical of real use
 
 
 def trial_video(width: int, height: int) -> Frame:
@@ -39,29 +54,80 @@ def trial_video(width: int, height: int) -> Frame:
 
 
 def compare_with_cpu(gpu: Gpu, solver: str) -> None:
-    """Between them, the trials run every kernel file, the solver and both kinds of output."""
-    video = trial_video(70, 18)
-    still = Frame.from_array(np.exp2(video.planes[0][..., None] / 200 + [0.0, 0.5, -1.0]))
-    trials: list[tuple[Frame, dict[str, Any]]] = [
-        (video, {"operator": "democratic", "levels": 32}),
-        (still, {"operator": "superpixel"}),
+    """Raise BackendError if this GPU draws any trial differently."""
+    video = trial_video(_WIDTH, _HEIGHT)
+    still = Frame.from_array(np.exp2(video.planes[0][..., None] / _CODES_PER_STOP + _TINT))
+    trials: list[tuple[str, Callable[[Engine, Frame], Codes], Frame]] = [
+        ("globally mapped", _mapped_by_rank, video),
+        ("locally mapped", _mapped_by_region, still),
+        ("scaled", _turned_and_scaled, video),
     ]
-    for frame, options in trials:
-        engine = CudaEngine([gpu], solver)
-        with Session(backend="cpu", **options) as cpu, session_on(engine, **options) as cuda:
-            expected, found = (np.asarray(each.push(frame)[0].data, int) for each in (cpu, cuda))
-        if (worst := np.abs(found - expected).max()) > _TOLERANCE:
-            operator = options["operator"]
-            raise BackendError(f"its {operator} picture is up to {worst} codes from the CPU's")
-    _compare_resampling(video, CudaEngine([gpu], solver))
+    for name, draw, frame in trials:
+        with closing(CpuEngine()) as cpu, closing(CudaEngine([gpu], solver)) as cuda:
+            worst = np.abs(draw(cpu, frame) - draw(cuda, frame)).max()
+        if worst > _TOLERANCE:
+            raise BackendError(f"its {name} picture is up to {worst} codes from the CPU's")
 
 
-def _compare_resampling(frame: Frame, engine: Engine) -> None:
-    def turned_and_scaled(engine: Engine) -> NDArray[np.int64]:
-        with closing(engine):
-            small = Resampler(engine).resized(frame, (12, 48), turn=Orientation(True, True))
-            return np.asarray(small.data).view(np.uint16).astype(np.int64)
+def _mapped_by_rank(engine: Engine, frame: Frame) -> Codes:
+    """Measuring, the solver, a curve and Y'CbCr output."""
+    workspace = Workspace(engine)
+    picture = Picture(frame, workspace, _READING, hold=False)
+    histogram = picture.measure(frame.width * frame.height).histogram
+    # A GPU that finds no votes has nothing to solve, and the comparison shows its fault.
+    centres = workspace.solve(histogram, _LEVELS)() if histogram.votes else _RAMP.levels
+    ranks = workspace.table("ranks", Curve.through(centres, np.linspace(0, 1, centres.size)))
+    tone = Tone(curve=ranks, mode=ToneMode.CODES, colour_mix=_COLOUR_MIX, colour_exponent=1)
+    return _rendered(picture, tone, "yuv420p")
 
-    worst = np.abs(turned_and_scaled(engine) - turned_and_scaled(CpuEngine())).max()
-    if worst > _TOLERANCE:
-        raise BackendError(f"its scaled picture is up to {worst} codes from the CPU's")
+
+def _mapped_by_region(engine: Engine, frame: Frame) -> Codes:
+    """Reducing, the kernels that work on cells, a local map and RGB output."""
+    workspace = Workspace(engine)
+    picture = Picture(frame, workspace, _READING, hold=False)
+    ramp = workspace.table("ramp", _RAMP)
+    reduced = picture.reduce("reduced", cell=1, planes=6, anchor=_MIDDLE, exposed=True)
+    lab = CellArguments(reduced, workspace.like("lab", reduced, planes=5), ramp, _MIDDLE)
+    regions = _blended_regions(workspace, workspace.run("lab_cells", lab))
+    tone = Tone(
+        curve=ramp,
+        map=workspace.guided_map(regions, _SIGMA, _EPSILON),
+        mode=ToneMode.ADAPTATION,
+        cells_per_pixel=1,
+        anchor=_MIDDLE,
+        peak=_WHITE - _MIDDLE,
+        fade=1,
+    )
+    return _rendered(picture, tone, "rgb24")
+
+
+def _blended_regions(workspace: Workspace, cells: Grid) -> Grid:
+    centres = workspace.write("centres", np.zeros(_CENTRES, np.float32))
+    slic = SlicArguments(
+        cells=cells,
+        centres=centres,
+        output=workspace.like("labels", cells, planes=1),
+        spacing_x=cells.width / centres.width,
+        spacing_y=cells.height / centres.height,
+        compactness=_COMPACTNESS,
+        anchor=_MIDDLE,
+        rate=1,
+        adaptation=workspace.voting(cells).mean(),  # so that a grid read back counts too
+        softness=_SOFTNESS,
+    )
+    for _ in range(_SLIC_PASSES):
+        workspace.run("slic_assign", slic)
+        workspace.engine.launch("slic_update", slic, centres.width, centres.height)
+    slic.output = workspace.like("regions", cells, planes=5)
+    return workspace.run("slic_blend", slic)
+
+
+def _rendered(picture: Picture, tone: Tone, format: str) -> Codes:
+    pixels = picture.render(tone, format, dither=True)()
+    picture.release()
+    return np.asarray(pixels, np.int64)
+
+
+def _turned_and_scaled(engine: Engine, frame: Frame) -> Codes:
+    small = Resampler(engine).resized(frame, _SCALED_SIZE, turn=Orientation(True, True))
+    return np.asarray(small.data).view(np.uint16).astype(np.int64)
