@@ -2,12 +2,13 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from tonewave._catalogue import OPERATORS
 from tonewave._checked import Checked
 
 _GLOBAL_AND_LOCAL_DRAGO = ("drago", "superpixel")
+_PUBLISHED = [name for name in OPERATORS if name != "auto"]
 
 
 def _only(*operators: str) -> dict[str, Any]:
@@ -21,6 +22,11 @@ class Options(Checked):
         default="auto",
         description="The tone-mapping method.",
         json_schema_extra={"enum": [*OPERATORS]},
+    )
+    as_published: bool = Field(
+        default=False,
+        description="Run the operator and its smoothing as its paper prints them, with no guards.",
+        json_schema_extra=_only(*_PUBLISHED),
     )
     backend: Literal["auto", "cuda", "cpu"] = Field(
         default="auto", description="Where the pixels are processed."
@@ -82,7 +88,8 @@ class Options(Checked):
         default=256,
         ge=2,
         le=1024,
-        description="K, the number of clusters that intensity is divided into.",
+        description="K, the number of clusters that intensity is divided into. "
+        "If it is given, cluster-gain takes it for `clusters`.",
         json_schema_extra=_only("democratic"),
     )
     intensity: Literal["max", "luminance"] = Field(
@@ -108,20 +115,21 @@ class Options(Checked):
         default=64,
         ge=8,
         le=1_000,
-        description="The steepest the curve may be, in codes per stop, or off.",
+        description="The steepest the curve may be, in codes per stop, or off. Off as published.",
         json_schema_extra=_only("democratic", "cluster-gain"),
     )
     clip_percent: float = Field(
         default=0.1,
         ge=0,
         le=10,
-        description="The percentage of pixels clamped at each end of the range.",
+        description="The percentage of pixels clamped at each end of the range. "
+        "As published, only photographic clamps.",
         json_schema_extra=_only("photographic", *_GLOBAL_AND_LOCAL_DRAGO),
     )
     l_white: float | None = Field(
         default=None,
         ge=0.01,
-        le=1e6,
+        le=1_000,
         description="L_white, the least light that is white once the mean is at the key, "
         "which is about 0.18. Unset: the upper clamp.",
         json_schema_extra=_only("photographic"),
@@ -140,6 +148,42 @@ class Options(Checked):
         description="How far each region adapts to its own brightness.",
         json_schema_extra=_only("superpixel"),
     )
+    regions: int | None = Field(
+        default=None,
+        ge=1,
+        le=1_024,
+        description="SLIC's k: about how many regions there are. Unset: about 150.",
+        json_schema_extra=_only("superpixel"),
+    )
+    region_sigma: float = Field(
+        default=0.6,
+        ge=0,
+        le=4,
+        description="How far regions are blended, in widths of a region. 0 shows their edges.",
+        json_schema_extra=_only("superpixel"),
+    )
+    clusters: int | None = Field(
+        default=None,
+        ge=2,
+        le=1_024,
+        description="K, the number of clusters. Unset: the gap statistic chooses it for each shot.",
+        json_schema_extra=_only("cluster-gain"),
+    )
+    epsilon: float = Field(
+        default=0.01,
+        ge=0,
+        le=1,
+        description="The share of the mean that is added before the logarithm. "
+        "Higher leaves shadows darker.",
+        json_schema_extra=_only("cluster-gain"),
+    )
+    gain_sigma: float = Field(
+        default=1,
+        ge=0,
+        le=12,
+        description="The blur of the gains, in 1,200ths of the longer side. Higher makes halos.",
+        json_schema_extra=_only("cluster-gain"),
+    )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some options changed. Raises OptionError."""
@@ -151,6 +195,14 @@ class Options(Checked):
         if name not in OPERATORS:
             raise ValueError(f"should be one of {', '.join(OPERATORS)}")
         return name
+
+    @field_validator("as_published")
+    @classmethod
+    def _has_a_paper(cls, wanted: bool, others: ValidationInfo) -> bool:
+        if wanted and others.data.get("operator") == "auto":
+            names = ", ".join(_PUBLISHED)
+            raise ValueError(f"needs an operator that has a paper, which auto has not: {names}")
+        return wanted
 
     @field_validator("max_slope", "source_peak", mode="before")
     @classmethod

@@ -51,6 +51,8 @@ class _Stretch:
         width, height, _, colour = self.kind
         assert isinstance(colour, Colour)
         method, mode = self.timeline.operator.method, self.timeline.mode
+        if self.timeline.operator.options.as_published:
+            method += "/as-published"
         return f"{method} {mode} {width}x{height} {colour.transfer} {colour.primaries}"
 
 

@@ -17,7 +17,9 @@ enum ToneMode {
     TONE_GAIN_MAP,
     TONE_DETAIL,
     TONE_ADAPTATION,
-    TONE_SHOULDER
+    TONE_SHOULDER,
+    TONE_SCALED_LIGHT,
+    TONE_SCALED_CODES
 };
 enum OutputFormat { OUTPUT_YUV420P, OUTPUT_NV12, OUTPUT_RGB24 };
 
@@ -82,6 +84,7 @@ struct Tone {
     float peak;        // TONE_ADAPTATION: white, in stops from the anchor
     float knee, bend;  // TONE_SHOULDER: where the roll-off starts, after fade_gain, and how hard
     float black;       // TONE_LIGHT: a sensor's offset, taken off every channel before the curve
+    int as_printed;    // weak channels have no floor, and those that overflow are simply clipped
 };
 
 constexpr int GRID_COLUMNS = 32, GRID_ROWS = 18, GRID_CELLS = GRID_COLUMNS * GRID_ROWS;
@@ -168,6 +171,16 @@ struct SlicArguments {
     float rate;        // slic_update: how far the levels move to their new means
     float adaptation;  // slic_blend: the share of the local mean
     float softness;    // slic_blend: sigma of the weights, in spacings
+};
+
+struct RegionArguments {
+    Grid cells, centres, labels, output;
+    float cell, side;     // in pixels: of a cell, and of the square that a region starts as
+    float colour_weight;  // of squared CIELAB distance, against squared pixels
+    float adaptation;     // the share of the local mean
+    float peak;           // the largest level, in stops from the global mean
+    float exponent;       // Drago's ln b / ln 0.5
+    float sigma;          // of the blend, in pixels
 };
 
 // Part of a plane. Channel c of pixel (x, y) is at data + y * row_stride + x * step +

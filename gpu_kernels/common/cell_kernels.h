@@ -5,17 +5,22 @@
 #include "curves.h"
 #include "extracts.h"
 #include "filters.h"
+#include "regions.h"
 #include "slic.h"
 
-#define TW_CELL_KERNELS(KERNEL)          \
-    KERNEL(build_curve, CurveArguments)  \
-    KERNEL(blur, BlurArguments)          \
-    KERNEL(fit_guide, GuideArguments)    \
-    KERNEL(normalise, CellArguments)     \
-    KERNEL(look_up_cells, CellArguments) \
-    KERNEL(mark_votes, CellArguments)    \
-    KERNEL(pick_cells, CellArguments)    \
-    KERNEL(lab_cells, CellArguments)     \
-    KERNEL(slic_assign, SlicArguments)   \
-    KERNEL(slic_update, SlicArguments)   \
-    KERNEL(slic_blend, SlicArguments)
+#define TW_CELL_KERNELS(KERNEL)              \
+    KERNEL(build_curve, CurveArguments)      \
+    KERNEL(blur, BlurArguments)              \
+    KERNEL(fit_guide, GuideArguments)        \
+    KERNEL(normalise, CellArguments)         \
+    KERNEL(look_up_cells, CellArguments)     \
+    KERNEL(mark_votes, CellArguments)        \
+    KERNEL(pick_cells, CellArguments)        \
+    KERNEL(lab_cells, CellArguments)         \
+    KERNEL(slic_assign, SlicArguments)       \
+    KERNEL(slic_update, SlicArguments)       \
+    KERNEL(slic_blend, SlicArguments)        \
+    KERNEL(region_assign, RegionArguments)   \
+    KERNEL(region_update, RegionArguments)   \
+    KERNEL(region_movement, RegionArguments) \
+    KERNEL(region_gains, RegionArguments)

@@ -8,6 +8,7 @@ namespace tw {
 
 constexpr float TINY = 1e-37f;
 constexpr float HUGE_LIGHT = 1e36f;  // leaves room for matrices and sums
+constexpr float LOG2_E = 1.442695f, LOG2_10 = 3.321928f;
 
 struct Rgb {
     Floats r, g, b;
@@ -18,6 +19,7 @@ TW_INLINE Floats clamped(Floats x, Floats low, Floats high) {
 }
 TW_INLINE Ints clamped_index(Ints x, int count) { return lesser(greater(x, 0), count - 1); }
 TW_INLINE Floats mix(Floats a, Floats b, Floats share) { return mul_add(b - a, share, a); }
+TW_INLINE Floats magnitude(Floats x) { return from_bits(bits_of(x) & 0x7fffffff); }
 
 // Where one of two numbers is positive and neither is NaN, their bits order as they do. A CPU
 // compares integers on units that the multiplications leave idle.

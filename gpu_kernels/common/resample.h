@@ -16,7 +16,6 @@ TW_INLINE constexpr bool is_float(int type) { return type >= SAMPLE_F16; }
 TW_INLINE constexpr int bytes_of(int type) {
     return type == SAMPLE_U8 ? 1 : type == SAMPLE_F32 ? 4 : 2;
 }
-TW_INLINE Floats magnitude(Floats x) { return from_bits(bits_of(x) & 0x7fffffff); }
 
 // What is not finite counts as zero: even a weight of zero would spread it.
 TW_INLINE Floats sample_from_bits(int type, Ints bits) {

@@ -129,19 +129,32 @@ TW_INLINE void slic_update(const SlicArguments& a, int x, int y) {
     write_cells(a.centres, SLIC_Y, x, y, clamped(ey * scale / a.spacing_y, row, row + 1.0f));
 }
 
+constexpr float HEAVIEST_WEIGHT = 64.0f;  // in stops; it leaves room for sums
+
 // Each cell's adaptation level, from nearby superpixels weighted by exp(-distance / softness),
 // written as the five planes that fit_guide takes. Weights taper to nothing two spacings away,
 // where the search ends, so that its edge leaves no seam.
 TW_INLINE void slic_blend(const SlicArguments& a, int x, int y) {
     const SlicPoint p = slic_point(a, x, y);
     const Floats level = read_cells(a.cells, SLIC_LEVEL, x, y);
+    // Weights count from the nearest centre's, which cancels, or sharp ones could all vanish.
+    Floats nearest = HUGE_LIGHT;
+    for (int row = p.row - 1; row <= p.row + 1; ++row) {
+        if (row < 0 || row >= a.centres.height) continue;
+        for (int dx = -1; dx <= 1; ++dx) {
+            const SlicNeighbour n = slic_neighbour(a, p, dx, row);
+            nearest = choose(n.usable, lesser(n.distance, nearest), nearest);
+        }
+    }
+    nearest = square_root(nearest);
     Floats total = 1e-20f, local = level * total;
     for (int row = p.row - 2; row <= p.row + 2; ++row) {
         if (row < 0 || row >= a.centres.height) continue;
         for (int dx = -2; dx <= 2; ++dx) {
             const SlicNeighbour n = slic_neighbour(a, p, dx, row);
             const Floats taper = greater(mul_add(n.space, -0.25f, 1.0f), 0.0f);
-            const Floats decay = from_stops(square_root(n.distance) * (-1.442695f / a.softness));
+            const Floats nearer = (nearest - square_root(n.distance)) * (LOG2_E / a.softness);
+            const Floats decay = from_stops(lesser(nearer, HEAVIEST_WEIGHT));
             const Floats weight = choose(n.usable, decay * taper * taper, 0.0f);
             total = total + weight;
             local = mul_add(weight, gather_cells(a.centres, SLIC_LEVEL, n.index) - a.anchor, local);

@@ -6,8 +6,12 @@
 
 namespace tw {
 
-TW_INLINE Rgb floored(Rgb c) {
-    const Floats floor = top_of(c) * WEAKEST_CHANNEL;
+TW_INLINE float weakest_channel(const Tone& tone) {
+    return tone.as_printed ? 0.0f : WEAKEST_CHANNEL;
+}
+
+TW_INLINE Rgb floored(const Tone& tone, Rgb c) {
+    const Floats floor = top_of(c) * weakest_channel(tone);
     return {at_least(c.r, floor), at_least(c.g, floor), at_least(c.b, floor)};
 }
 
@@ -21,7 +25,7 @@ TW_INLINE Rgb mix_codes(const Source& source, const Tone& tone, int kind, Rgb c,
     if (tone.colour_exponent == 1.0f) {
         share = share / intensity;
     } else {
-        c = scaled(floored(c), 1.0f / intensity);
+        c = scaled(floored(tone, c), 1.0f / intensity);
         c = {power(c.r, tone.colour_exponent), power(c.g, tone.colour_exponent),
              power(c.b, tone.colour_exponent)};
     }
@@ -79,9 +83,25 @@ TW_INLINE Rgb whitened(Rgb c, Floats wanted_luminance) {
     return {mix(c.r, 1.0f, share), mix(c.g, 1.0f, share), mix(c.b, 1.0f, share)};
 }
 
+// What a display does, and so all that a paper's operator has: each channel stops at 1.
+TW_INLINE Rgb clipped(Rgb c) {
+    return {clamped(c.r, 0.0f, 1.0f), clamped(c.g, 0.0f, 1.0f), clamped(c.b, 0.0f, 1.0f)};
+}
+
+// TONE_SCALED_LIGHT and TONE_SCALED_CODES: the map is a plain gain on light over the anchor's. It
+// leads to display light or straight to codes.
+TW_INLINE bool is_scaled(const Tone& tone) {
+    return tone.mode == TONE_SCALED_LIGHT || tone.mode == TONE_SCALED_CODES;
+}
+TW_INLINE Rgb scaled_codes(const Tone& tone, Rgb c, Floats gain) {
+    c = clipped(scaled(scaled(c, from_stops(0.0f - tone.anchor)), gain));
+    return tone.mode == TONE_SCALED_LIGHT ? srgb_from_light(c) : c;
+}
+
 // Every other mode: display light, 0..1, for a colour whose largest channel should be `wanted`.
 TW_INLINE Rgb fit_to_display(const Tone& tone, int kind, Rgb c, Floats wanted) {
     const Floats top = top_of(c);
+    if (tone.as_printed) return clipped(scaled(scaled(c, 1.0f / top), wanted));
     const Fit fit = fit_for(tone, top, wanted);
     const Rgb shown = {fitted(c.r, fit), fitted(c.g, fit), fitted(c.b, fit)};
     if (kind == INTENSITY_MAX || !any_lane(wanted > 1.0f)) return shown;
@@ -121,10 +141,14 @@ TW_INLINE Floats wanted_top(const Source& source, const Tone& tone, Rgb c, Ints 
 // Display codes, 0..1, for the pixels at (x, y). The CPU runs the steps as separate loops.
 TW_INLINE Rgb codes_from_light(const Source& source, const Tone& tone, Rgb light, Ints x, int y) {
     if (tone.mode == TONE_CODES) {
-        const Rgb c = floored(light);
+        const Rgb c = floored(tone, light);
         const Rgb alone = {look_up(tone.curve, c.r), look_up(tone.curve, c.g),
                            look_up(tone.curve, c.b)};
         return mix_codes(source, tone, source.intensity, light, alone);
+    }
+    if (is_scaled(tone)) {
+        const Floats gain = interpolate_cells(tone.map, 0, x, y, tone.cells_per_pixel);
+        return scaled_codes(tone, light, gain);
     }
     if (tone.black > 0.0f) light = without_black(source, tone, light);
     const Floats wanted = wanted_top(source, tone, light, x, y);

@@ -13,11 +13,12 @@ TW_STEP void map_to_codes(const RenderArguments& __restrict a, const Span& span,
                           Strip& __restrict strip) {
     const Table curve = a.tone.curve;
     alignas(Floats) int entries[3][STRIP_WIDTH];
-    // entry_for(curve, floored(c)), with the two lower bounds merged.
+    const float weakest = weakest_channel(a.tone);
+    // entry_for(curve, floored(tone, c)), with the two lower bounds merged.
     const Ints start = curve.first_bin << BIN_SHIFT, last = curve.count - 1;
     for (long long slot = 0, end = span.size(); slot < end; slot += LANES) {
         const Rgb c = strip.get(slot);
-        const Ints floor = greater(bits_of(top_of(c) * WEAKEST_CHANNEL), start);
+        const Ints floor = greater(bits_of(top_of(c) * weakest), start);
         const auto entry = [&](Floats x) {
             return lesser((greater(bits_of(x), floor) - start) >> BIN_SHIFT, last);
         };
@@ -147,7 +148,16 @@ TW_STEP void map_to_light(const RenderArguments& __restrict a, const Span& span,
     });
 }
 
+TW_STEP void scale_to_codes(const Tone& __restrict tone, const Span& span,
+                            Strip& __restrict strip) {
+    alignas(Floats) float gains[STRIP_WIDTH];
+    interpolate_strip(tone, 0, span, gains);
+    strip.each_pixel(span,
+                     [&](Rgb c, int slot) { return scaled_codes(tone, c, load(gains + slot)); });
+}
+
 TW_STEP void tone_strip(const RenderArguments& a, const Span& span, Strip& strip) {
+    if (is_scaled(a.tone)) return scale_to_codes(a.tone, span, strip);
     const bool on_top = a.source.intensity == INTENSITY_MAX;
     if (a.tone.mode == TONE_CODES) {
         return (on_top ? map_to_codes<INTENSITY_MAX> : map_to_codes<-1>)(a, span, strip);

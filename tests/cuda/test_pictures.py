@@ -127,3 +127,16 @@ def test_a_black_offset():
     frame = Frame.from_array(np.float32(np.exp2(stops) + 50))
     [found] = assert_backends_agree([frame], operator="photographic")
     assert found.to_array().min() == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [fewer_levels(name) for name in OPERATORS if name != "auto"]
+    + [
+        {"operator": "superpixel", "region_sigma": 0},
+        {"operator": "cluster-gain", "gain_sigma": 12},
+    ],
+    ids=lambda options: "-".join(map(str, options.values())),
+)
+def test_as_published(options):
+    assert_backends_agree([frame_of("p010le")], as_published=True, regions=20, **options)

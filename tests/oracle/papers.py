@@ -142,8 +142,8 @@ def drago(light, b=0.85):
     return displayed(light, luminance, mapped)
 
 
-def cielab(codes):
-    return colour.XYZ_to_Lab(colour.sRGB_to_XYZ(codes))
+def cielab(light):
+    return colour.XYZ_to_Lab(colour.sRGB_to_XYZ(light, apply_cctf_decoding=False))
 
 
 def slic(lab, k, compactness=10, threshold=0.01):
@@ -176,7 +176,9 @@ def slic(lab, k, compactness=10, threshold=0.01):
 def kang(light, k, sigma, alpha=0.4, b=0.85):
     """Equations 9 to 14. `sigma` is in pixels, and 0 gives the unblended Figure 5."""
     luminance = light @ LUMA
-    labels, centres = slic(cielab(drago(light, b)), k)  # CIELAB needs a displayable picture
+    # CIELAB is for pictures that can be shown, so it is taken of the global operator's result.
+    shown = drago_curve(luminance, luminance.max(), log_average(luminance), b)
+    labels, centres = slic(cielab(light * (shown / luminance)[..., None]), k)
     local = np.array([log_average(luminance[labels == each]) for each in range(len(centres))])
     adaptations = (1 - alpha) * log_average(luminance) + alpha * local
     results = drago_curve(luminance[..., None], luminance.max(), adaptations, b)
@@ -230,40 +232,35 @@ def taherian_k(ab, candidates=(8, 16, 32, 64, 128, 256, 512), replicates=10, sta
     return candidates[-1]
 
 
-def taherian_levels(light, epsilon):
-    """Sections 3.1.2 and 3.1.3: the logarithm, and what was added before taking it."""
-    intensity = np.sqrt(np.square(light).mean(axis=-1))
-    added = epsilon * intensity.mean()
-    return np.log(intensity + added), added
+def rms(light):
+    return np.sqrt(np.square(light).mean(axis=-1))
 
 
-def taherian_mapping(light, centroids, epsilon, sigma):
+def taherian_mapping(light, centroids, added, sigma):
     """Sections 3.1.5 and 3.1.6. `sigma` is a share of the larger side."""
-    levels, added = taherian_levels(light, epsilon)
     k = len(centroids)
     factors = (2 * np.arange(k) + 1) / (2 * k * (np.exp(centroids) - added))
-    gains = factors[nearest(centroids, levels)]
+    gains = factors[nearest(centroids, np.log(rms(light) + added))]
     gains = gaussian_filter(gains, sigma * max(gains.shape), mode="nearest")
     return (light * gains[..., None]).clip(0, 1)
 
 
-def taherian_centroids(light, k, epsilon):
-    """Section 3.1.4, from the luckiest of random starts: the one that ends at the optimum."""
-    return np.sort(kmeans1d.cluster(taherian_levels(light, epsilon)[0].ravel(), k).centroids)
+def taherian_video(frames, k, epsilon, sigma=1 / 1200, alpha=1, steps=0):
+    """Sections 3.1.3, 3.1.4 and 3.2, within one scene."""
+    # What is added is smoothed with the centroids, or taking it off them could leave nothing.
+    added = [epsilon * rms(frame).mean() for frame in frames]
+    levels = [np.log(rms(f) + each).reshape(-1, 1) for f, each in zip(frames, added, strict=True)]
+    # Of all random starts, the luckiest: the one that ends at the optimum.
+    centroids = [np.sort(kmeans1d.cluster(levels[0].ravel(), k).centroids)]
+    for points in levels[1:]:
+        found = lloyd(points, centroids[-1][:, None], steps)[0].ravel()
+        centroids.append(leaky([centroids[-1], found], alpha)[-1])
+    smoothed = zip(frames, centroids, np.exp(leaky(np.log(added), alpha)), strict=True)
+    return [taherian_mapping(*each, sigma) for each in smoothed]
 
 
 def taherian(light, k, epsilon, sigma=1 / 1200):
-    return taherian_mapping(light, taherian_centroids(light, k, epsilon), epsilon, sigma)
-
-
-def taherian_video(frames, k, epsilon, alpha, steps, sigma=1 / 1200):
-    """Section 3.2, within one scene."""
-    centroids = [taherian_centroids(frames[0], k, epsilon)]
-    for frame in frames[1:]:
-        levels = taherian_levels(frame, epsilon)[0].reshape(-1, 1)
-        found = lloyd(levels, centroids[-1][:, None], steps)[0].ravel()
-        centroids.append(leaky([centroids[-1], found], alpha)[-1])
-    return [taherian_mapping(*pair, epsilon, sigma) for pair in zip(frames, centroids, strict=True)]
+    return taherian_video([light], k, epsilon, sigma)[0]
 
 
 # Report ITU-R BT.2390, the EETF, with the black of both displays at zero.

@@ -30,6 +30,8 @@ class ToneMode(IntEnum):
     DETAIL = 3
     ADAPTATION = 4
     SHOULDER = 5
+    SCALED_LIGHT = 6
+    SCALED_CODES = 7
 
 
 class Channel(Structure):
@@ -103,6 +105,7 @@ class Tone(Structure):
         ("knee", c_float),
         ("bend", c_float),
         ("black", c_float),
+        ("as_printed", c_int),
     )
 
 
@@ -184,6 +187,22 @@ class SlicArguments(Structure):
         ("rate", c_float),
         ("adaptation", c_float),
         ("softness", c_float),
+    )
+
+
+class RegionArguments(Structure):
+    _fields_ = (
+        ("cells", Grid),
+        ("centres", Grid),
+        ("labels", Grid),
+        ("output", Grid),
+        ("cell", c_float),
+        ("side", c_float),
+        ("colour_weight", c_float),
+        ("adaptation", c_float),
+        ("peak", c_float),
+        ("exponent", c_float),
+        ("sigma", c_float),
     )
 
 

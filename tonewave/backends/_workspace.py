@@ -15,6 +15,7 @@ from tonewave.backends._arguments import (
     Grid,
     GuideArguments,
     Knots,
+    RegionArguments,
     SlicArguments,
     Table,
 )
@@ -23,6 +24,8 @@ from tonewave.backends._engine import Engine
 _MOST_LANES = 16
 _MARKED_ROWS = 16  # as in extracts.h
 _ROOM = 8_192  # buffers that vary from frame to frame are asked for in steps of this many floats
+_BLUR_REACH = 2.5  # sigmas, beyond which 1% of the weight is left
+_GridArguments = BlurArguments | CellArguments | GuideArguments | RegionArguments | SlicArguments
 
 
 class Workspace:
@@ -83,26 +86,26 @@ class Workspace:
         self.engine.upload(name, np.pad(values, ((0, 0), (0, 0), (0, grid.pitch - width))))
         return grid
 
-    def run(
-        self, kernel: str, arguments: CellArguments | GuideArguments | SlicArguments | BlurArguments
-    ) -> Grid:
+    def run(self, kernel: str, arguments: _GridArguments) -> Grid:
         """Run a kernel over its output grid."""
         output: Grid = arguments.output
         self.engine.launch(kernel, arguments, output.width, output.height)
         return output
 
-    def blur(self, grid: Grid, sigma: float) -> Grid:
+    def blur(self, grid: Grid, sigma: float, reach: float = _BLUR_REACH) -> Grid:
         """A Gaussian of `sigma` cells, not normalised, valid until the next blur."""
-        radius, falloff = math.ceil(2.5 * sigma), math.exp(-0.5 / sigma**2)
+        if not (sigma**2):
+            return grid
+        radius, falloff = math.ceil(reach * sigma), math.exp(-0.5 / sigma**2)
         for name, across in (("blur.across", True), ("blur.down", False)):
             output = self.like(name, grid, grid.planes)
             grid = self.run("blur", BlurArguments(grid, output, across, radius, falloff))
         return grid
 
-    def smoothed_map(self, grid: Grid, sigma: float) -> Grid:
+    def smoothed_map(self, grid: Grid, sigma: float, reach: float = _BLUR_REACH) -> Grid:
         """The local map that a grid of votes and vote-weighted values comes to, once blurred."""
         output = self.like("map", grid, grid.planes - 1)
-        return self.run("normalise", CellArguments(self.blur(grid, sigma), output))
+        return self.run("normalise", CellArguments(self.blur(grid, sigma, reach), output))
 
     def guided_map(self, cells: Grid, sigma: float, epsilon: float) -> Grid:
         """A map that follows the picture's edges at full size; see fit_guide in filters.h."""

@@ -12,6 +12,7 @@ __all__: list[str] = []
 
 def create_operator(options: Options, colour: Colour) -> Operator[Any]:
     """The operator that `options` names, set up for input of this colour."""
-    module = import_module(f"tonewave.operators._{options.operator.replace('-', '_')}")
+    package = f"{__name__}._as_published" if options.as_published else __name__
+    module = import_module(f"{package}._{options.operator.replace('-', '_')}")
     operator: Operator[Any] = module.create(options, colour)
     return operator

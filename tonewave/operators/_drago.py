@@ -11,6 +11,13 @@ from tonewave.backends._source import Metering
 from tonewave.operators._equations import drago_base_factor, drago_ratio
 from tonewave.operators._operator import LightCurve
 
+# Drago's curve takes the brightest level to white, so a flat picture would be all white. White is
+# kept some stops above the mean: the most for a constant picture, and none from this range up.
+_FLAT_HEADROOM = 5
+_FLAT_RANGE = 3
+_DEEPEST_KNOT = 15  # stops below the mean: under half a code
+_KNOTS = 384
+
 
 class Adaptation(NamedTuple):
     mean: float  # the level of the geometric mean
@@ -26,7 +33,7 @@ class Drago(LightCurve[Adaptation]):
     def estimate(self, measurement: Measurement, previous: Adaptation | None) -> Adaptation:
         low, high = measurement.histogram.extremes(self.options.clip_percent / 100)
         mean = measurement.histogram.mean(low, high)
-        headroom = 5 * max(0, 1 - (high - low) / 3)  # or a flat picture would be all white
+        headroom = _FLAT_HEADROOM * max(0, 1 - (high - low) / _FLAT_RANGE)
         return Adaptation(mean, max(high, mean + headroom))
 
     def light(self, estimate: Adaptation, levels: Values) -> Values:
@@ -35,7 +42,8 @@ class Drago(LightCurve[Adaptation]):
         return np.asarray(np.minimum(ratio * factor, 1))
 
     def knots(self, estimate: Adaptation) -> Values:
-        return np.linspace(min(estimate.mean, estimate.white) - 15, estimate.white, 384)
+        deepest = min(estimate.mean, estimate.white) - _DEEPEST_KNOT
+        return np.linspace(deepest, estimate.white, _KNOTS)
 
 
 create = Drago

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tonewave._arrays import Values
 from tonewave.colour._transfers import nits_from_pq, pq_from_nits
@@ -25,10 +26,26 @@ def drago_ratio(from_mean: Values, white_from_mean: float) -> Values:
     return np.asarray(np.logaddexp2(0, from_mean) / np.logaddexp2(0, white_from_mean))
 
 
+def drago_exponent(bias: float) -> float:
+    """The power of Lw / Lwmax in equation 6."""
+    return math.log(bias) / math.log(0.5)
+
+
 def drago_base_factor(from_white: Values, bias: float) -> Values:
     """What turns that ratio into equation 6: ln 10 / ln(the local base)."""
-    exponent = math.log(bias) / math.log(0.5)
+    exponent = drago_exponent(bias)
     return np.asarray(1 / np.log10(2 + 8 * np.exp2(np.minimum(from_white, 0) * exponent)))
+
+
+def lloyd(centroids: Values, points: Values, counts: NDArray[np.int64], steps: int) -> Values:
+    """Taherian, section 3.1.4, on ascending points. A centroid with no votes stays where it is."""
+    votes, sums = np.append(0, counts.cumsum()), np.append(0, (counts * points).cumsum())
+    for _ in range(steps):
+        bounds = np.r_[0, points.searchsorted((centroids[1:] + centroids[:-1]) / 2), points.size]
+        members = np.diff(votes[bounds])
+        means = np.diff(sums[bounds]) / np.maximum(members, 1)
+        centroids = np.sort(np.where(members > 0, means, centroids))
+    return centroids
 
 
 def bt2390_eetf(nits: Values, source_peak: float, display_peak: float) -> Values:

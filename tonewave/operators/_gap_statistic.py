@@ -11,7 +11,9 @@ CANDIDATES = (8, 16, 32, 64, 128, 256, 512)
 _SAMPLE = 1_024
 _REFERENCES = 4
 _LLOYD_STEPS = 5
-_MARGIN = 0.15  # the sample's own gap is noisy too, and like pictures should get a like K
+_ONE_COLOUR = 1  # a CIELAB distance too small to see
+_LEAST_ERROR = 1e-6  # so that a perfect clustering has a logarithm
+MARGIN = 0.15  # the sample's own gap is noisy too, and like pictures should get a like K
 
 
 def sample_of(rows: NDArray[Any]) -> NDArray[Any]:
@@ -19,9 +21,9 @@ def sample_of(rows: NDArray[Any]) -> NDArray[Any]:
     return rows.take(np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(int), axis=0)
 
 
-def cluster_count(points: Points) -> int:
-    """The smallest candidate whose gap is not clearly beaten by the next one's."""
-    if len(points) < 2 * CANDIDATES[1] or np.ptp(points, axis=0).max() < 1:
+def cluster_count(points: Points, margin: float = MARGIN) -> int:
+    """The smallest candidate whose gap the next does not beat by its error plus `margin`."""
+    if len(points) < 2 * CANDIDATES[1] or np.ptp(points, axis=0).max() < _ONE_COLOUR:
         return CANDIDATES[0]
     random = np.random.default_rng(0)
     sample = sample_of(points)
@@ -38,7 +40,7 @@ def cluster_count(points: Points) -> int:
         if 2 * k > len(sample):
             break
         following, error = gap(k)
-        if best >= following - error - _MARGIN:
+        if best >= following - error - margin:
             break
         chosen, best = k, following
     return chosen
@@ -58,4 +60,4 @@ def _dispersion(points: Points, k: int) -> float:
         for axis in (0, 1):
             sums = np.bincount(labels, points[:, axis], k)
             np.divide(sums, members, out=centres[:, axis], where=members > 0, casting="unsafe")
-    return float(((points - centres[labels]) ** 2).sum()) + 1e-6
+    return float(((points - centres[labels]) ** 2).sum()) + _LEAST_ERROR

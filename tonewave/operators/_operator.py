@@ -114,17 +114,18 @@ class LightCurve(Operator[E]):
     """A global operator that is a formula from level to display light."""
 
     fade = 1.0  # colours that overflow the display pale; see `Fit` in tone.h
+    as_printed = False  # or else each of their channels is simply clipped
 
     @abstractmethod
     def light(self, estimate: E, levels: Values) -> Values:
-        """Display light, from 0 to 1. It never falls as the level rises."""
+        """Display light, from 0 to 1. It never falls as the level rises, unless it is as printed."""
 
     @abstractmethod
     def knots(self, estimate: E) -> Values:
         """Ascending levels from black to white, close enough for straight pieces between."""
 
     def codes(self, estimate: E, levels: Values) -> Values:
-        return srgb_from_light(self.light(estimate, levels))
+        return srgb_from_light(np.minimum(self.light(estimate, levels), 1))
 
     def curve(self, estimate: E) -> Curve:
         levels = self.knots(estimate)
@@ -134,4 +135,4 @@ class LightCurve(Operator[E]):
 
     def tone(self, blend: Blend[E], picture: Picture, rate: float) -> Tone:
         table = picture.workspace.table("curve0", self.curve(blend.estimate))
-        return Tone(curve=table, mode=ToneMode.LIGHT, fade=self.fade)
+        return Tone(curve=table, mode=ToneMode.LIGHT, fade=self.fade, as_printed=self.as_printed)

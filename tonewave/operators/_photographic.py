@@ -92,7 +92,8 @@ class PhotographicCurve(LightCurve[E]):
     def _shown(self, exposure: Exposure, above_black: Values) -> Values:
         scale = exposure.key / exposure.mean
         white = self.options.l_white or scale * exposure.white
-        return np.minimum(reinhard(scale * above_black.clip(0, exposure.white), white), 1)
+        light = reinhard(scale * above_black.clip(0, exposure.white), white)
+        return light if self.as_printed else np.minimum(light, 1)
 
 
 class Photographic(PhotographicCurve[Zones]):

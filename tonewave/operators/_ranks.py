@@ -9,6 +9,11 @@ from tonewave.operators._operator import MID_CODE
 
 _NATURAL_SLOPE = 40 / 255  # a stop, near mid grey, of a picture shown unchanged
 _DARK_SURFACE = 0.3  # the least code of a lowest level that fills the picture
+_SAME_LEVEL = 0.05  # stops; levels this close are one surface
+_UNLIMITED_SLOPE = 255  # codes a stop, for a single centre when the limit is off
+_END_GAP = 1e-3  # stops; it keeps the knots for black and white apart from the outer centres
+_TINY = 1e-9  # in place of a divisor of zero
+STRAY_SHARE = 0.001  # of the votes at each end, which are taken for hot and cold pixels
 
 
 def rank_curve(
@@ -28,7 +33,7 @@ def rank_curve(
     if max_slope is None and centres.size > 1:
         return Curve.through(centres, np.append(0, steps.cumsum()))
     steepest, trust, gaps = (
-        (max_slope or 255) / 255,
+        (max_slope or _UNLIMITED_SLOPE) / 255,
         histogram.fullness**2,
         np.diff(centres) * restraint,
     )
@@ -38,7 +43,7 @@ def rank_curve(
     rises = np.append(0, steps.cumsum())
     rises -= histogram.average(np.interp(histogram.levels, centres, rises))
     # Stray pixels get none of what is spare, or they would decide how much the rest get.
-    within = np.diff(centres.clip(*histogram.extremes(0.001))) / np.diff(centres).clip(1e-9)
+    within = np.diff(centres.clip(*histogram.extremes(STRAY_SHARE))) / np.diff(centres).clip(_TINY)
     spare = np.append(0, ((limits - steps) * within).cumsum())
     spare -= histogram.average(np.interp(histogram.levels, centres, spare))
 
@@ -48,20 +53,20 @@ def rank_curve(
     codes = (mean - below + _fitted(rises.clip(0), spare.clip(0), 1 - mean)).clip(0, 1)
 
     # The lowest level is black only if little is at it. A whole surface there is dark grey.
-    floor = _DARK_SURFACE * float(np.mean(histogram.profile < centres[0] + 0.05))
+    floor = _DARK_SURFACE * float(np.mean(histogram.profile < centres[0] + _SAME_LEVEL))
     if codes[0] < floor:
         codes += (floor - codes[0]) * (1 - codes) / (1 - codes[0])
 
     # Carry on to black and white, so that the weaker channels of a flat colour still have codes.
     black, white = centres[0] - codes[0] / natural, centres[-1] + (1 - codes[-1]) / natural
-    return Curve.through([black - 1e-3, *centres, white + 1e-3], [0, *codes, 1])
+    return Curve.through([black - _END_GAP, *centres, white + _END_GAP], [0, *codes, 1])
 
 
 def _fitted(rises: Values, spare: Values, room: float) -> Values:
     """One side of the mean: shrunk to fit its room, or grown into it by what is spare."""
     if rises.max() > room:
         return rises * (room / float(rises.max()))
-    return rises + spare * min(1, (room - float(rises.max())) / max(float(spare.max()), 1e-9))
+    return rises + spare * min(1, (room - float(rises.max())) / max(float(spare.max()), _TINY))
 
 
 def even_steps(centres: Values) -> Values:

@@ -15,9 +15,12 @@ from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import Memory
 
 _CELLS = 192  # along the longer side of the reduced copy
-_SPACING = 12  # cells between centres: about 150 superpixels
-_COMPACTNESS = 20.0
-_SOFTNESS = 0.6  # lower shows the superpixels' edges; higher blurs across the picture's own
+_SPACING = 12  # cells between centres, unless `regions` is set: about 150 superpixels
+_COMPACTNESS = 20.0  # the CIELAB distance that equals one spacing; high, so regions hold still
+_SHARPEST = 1e-3  # a sigma, in spacings, that is as good as none
+_GUIDE_SIGMA = 1.5  # cells: just enough to hide them when the map is enlarged
+_GUIDE_EPSILON = 0.05  # the variance, in stops squared, from which the map follows an edge
+_WIDEST_BAR = 4  # a bar takes at most one in this many cells
 _FIRST_PASSES = 6  # later frames start from the last one's centres, and take one pass
 _CENTRE_PLANES = 7  # SlicPlane in slic.h
 
@@ -65,13 +68,14 @@ class Superpixel(Drago):
             anchor=mean,
             rate=rate if passes == 1 else 1,
             adaptation=self.options.local_adaptation * fullness,
-            softness=_SOFTNESS,
+            softness=max(self.options.region_sigma, _SHARPEST),
         )
         for _ in range(passes):
             workspace.run("slic_assign", slic)
             workspace.engine.launch("slic_update", slic, self._centres.width, self._centres.height)
         slic.output = workspace.like("adaptation", cells, 5)
-        adaptation = workspace.guided_map(workspace.run("slic_blend", slic), 1.5, 0.05)
+        blended = workspace.run("slic_blend", slic)
+        adaptation = workspace.guided_map(blended, _GUIDE_SIGMA, _GUIDE_EPSILON)
 
         levels = self.knots(blend.estimate)
         bases = drago_base_factor(levels[1:] - white, self.options.bias)
@@ -95,7 +99,9 @@ class Superpixel(Drago):
         sides = np.array([cells.width, cells.height])
         self._margins = tuple(margins.clip(0, (sides - 1) // 2).astype(int).tolist())
         inside = sides - 2 * np.array(self._margins)
-        columns, rows = np.maximum(np.rint(inside / _SPACING), 1).astype(int)
+        regions = self.options.regions
+        spacing = max(np.sqrt(inside.prod() / regions), 1) if regions else _SPACING
+        columns, rows = np.maximum(np.rint(inside / spacing), 1).astype(int)
         centres = np.zeros((_CENTRE_PLANES, rows, columns), np.float32)
         if stored is not None and stored.size == centres.size:
             return workspace.write("centres", stored.reshape(centres.shape)), 1
@@ -104,7 +110,7 @@ class Superpixel(Drago):
 
 def _bar(voting: NDArray[np.bool_]) -> int:
     """The width of matching black bars at both ends. The lattice is laid out between them."""
-    return min(int(voting.argmax()), int(voting[::-1].argmax()), voting.size // 4)
+    return min(int(voting.argmax()), int(voting[::-1].argmax()), voting.size // _WIDEST_BAR)
 
 
 create = Superpixel
