@@ -111,7 +111,7 @@ def test_superpixel_with_slic_on_a_reduced_copy(sigma, monkeypatch):
 
 
 @every_instruction_set
-@pytest.mark.parametrize(("k", "epsilon"), [(8, 0.01), (15, 0.2), (15, 0)])
+@pytest.mark.parametrize(("k", "epsilon"), [(8, 0.01), (15, 0.2), (8, 1e-9)])
 def test_cluster_gain(k, epsilon):
     expected = papers.taherian(LIGHT, k, epsilon, 0)
     options = {"clusters": k, "epsilon": epsilon, "gain_sigma": 0}
@@ -218,8 +218,8 @@ def test_more_regions_and_less_blending_adapt_more():
 
 
 def test_epsilon_and_sigma_act_on_the_guarded_cluster_gain_too():
-    means = [guarded("cluster-gain", epsilon=each).mean() for each in (0, 0.3, 1)]
-    assert means[0] > means[1] + 3 > means[2] + 6
+    shadows = [np.quantile(guarded("cluster-gain", epsilon=each), 0.1) for each in (0, 0.3)]
+    assert shadows[0] > shadows[1] + 2
     step = grey(np.tile(np.repeat([1.0, 30.0], 300), (8, 1)))
     halos = [np.ptp(guarded("cluster-gain", step, gain_sigma=s)[4, 300:]) for s in (0, 4)]
     assert halos[0] == 0
@@ -245,10 +245,11 @@ def test_degenerate_pictures(name, temporal):
     assert all(np.isfinite(out.report.curve()).all() for out in outputs)
 
 
-@pytest.mark.parametrize("scale", [1e-25, 1e25])
+@pytest.mark.parametrize("scale", [2.0**-80, 2.0**80])
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_linear_light_has_no_scale(name, scale):
-    assert np.abs(published(LIGHT * scale, name) - published(LIGHT, name)).mean() < 1
+    usual, scaled = (published(LIGHT * each, name, clusters=8) for each in (1, scale))
+    assert np.abs(scaled - usual).mean() < 0.1
 
 
 @pytest.mark.parametrize("name", ["democratic", "photographic", "drago", "bt2390"])

@@ -16,7 +16,7 @@ from tonewave.backends._picture import Picture
 from tonewave.backends._source import Metering
 from tonewave.operators._equations import MID_GREY, lloyd
 from tonewave.operators._estimate import Blend
-from tonewave.operators._gap_statistic import MARGIN, cluster_count, sample_of
+from tonewave.operators._gap_statistic import QUICK, Effort, cluster_count, sample_of
 from tonewave.operators._operator import Operator
 from tonewave.operators._ranks import STRAY_SHARE, rank_curve
 
@@ -111,8 +111,8 @@ def blur_sigma(options: Options, picture: Picture) -> float:
     return options.gain_sigma * max(picture.width, picture.height) / _SIDE_PER_SIGMA
 
 
-def choose_k(options: Options, picture: Picture, mean: float, margin: float = MARGIN) -> int:
-    return _fixed_k(options) or cluster_count(_colours(picture, mean), margin)
+def choose_k(options: Options, picture: Picture, mean: float, effort: Effort = QUICK) -> int:
+    return _fixed_k(options) or cluster_count(_colours(picture, mean), effort)
 
 
 def continues(centroids: Values, options: Options) -> bool:

@@ -118,7 +118,7 @@ class LightCurve(Operator[E]):
 
     @abstractmethod
     def light(self, estimate: E, levels: Values) -> Values:
-        """Display light, from 0 to 1. It never falls as the level rises, unless it is as printed."""
+        """Display light. Unless it is as printed, it runs from 0 to 1 and never falls."""
 
     @abstractmethod
     def knots(self, estimate: E) -> Values:

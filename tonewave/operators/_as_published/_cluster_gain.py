@@ -25,6 +25,7 @@ from tonewave.operators._cluster_gain import (
 )
 from tonewave.operators._equations import lloyd
 from tonewave.operators._estimate import Blend
+from tonewave.operators._gap_statistic import THOROUGH
 from tonewave.operators._operator import Operator, Smoothing
 
 _BLUR_REACH = 4  # sigmas; neighbouring gains can differ a thousandfold, so the tails count
@@ -51,7 +52,7 @@ class PublishedClusterGain(Operator[Centroids]):
         if previous and continues(previous.centroids, self.options):
             return lambda: measurement
         histogram = measurement.histogram
-        k = choose_k(self.options, picture, histogram.mean(), margin=0)
+        k = choose_k(self.options, picture, histogram.mean(), THOROUGH)
         solution = picture.workspace.solve(histogram.lifted(self._epsilon(histogram)), k)
         return lambda: replace(measurement, clusters=k, centres=solution())
 
