@@ -51,7 +51,15 @@ class Recipe:
             progress=lambda progress: advance(progress.frames, progress.total),
             **self.tags,
         )
-        return result.notes + route_note(result.route)
+        return result.notes + clusters_note(result) + route_note(result.route)
+
+
+def clusters_note(result: Any) -> Notes:
+    """K, where the picture may have chosen it, for anything with `method` and `clusters`."""
+    if result.method != "cluster-gain" or not result.clusters:
+        return ()
+    shot = " in the first shot" if getattr(result, "frames", 1) > 1 else ""
+    return (f"cluster-gain used K = {result.clusters} clusters{shot}",)
 
 
 def route_note(route: Any) -> Notes:

@@ -14,7 +14,15 @@ from tonewave.media._video.paths import refuse_overwriting, sequence_files
 from tonewave.media._video.sink import write_all
 from tonewave.media._video.source import Source
 from tonewave_cli._folder import BatchError
-from tonewave_cli._recipe import File, Notes, Recipe, as_named_file, opened_for_writing, route_note
+from tonewave_cli._recipe import (
+    File,
+    Notes,
+    Recipe,
+    as_named_file,
+    clusters_note,
+    opened_for_writing,
+    route_note,
+)
 from tonewave_cli._terminal import Advance
 
 
@@ -60,7 +68,7 @@ def convert_remotely(
             with opened_for_writing(destination) as file:
                 image = client.map_image(Path(name), **options, **still, **recipe.still_tags)
                 write_all(file, image.data)
-            return image.notes
+            return image.notes + clusters_note(image)
         with closing(Source(name)) as clip:
             recognise(clip)  # What is not media is refused as such, and with no upload.
         video = recipe.video_output(destination).model_dump(exclude_none=True)
@@ -73,7 +81,7 @@ def convert_remotely(
                 **video,
                 **recipe.tags,
             )
-        return job.notes + route_note(job)
+        return job.notes + clusters_note(job) + route_note(job)
 
 
 def _query(options: dict[str, Any]) -> dict[str, Any]:

@@ -64,12 +64,14 @@ class AsyncClient:
             )
         with self._interpreting():
             frame = response.headers.get("Tonewave-Frame")
+            clusters = response.headers.get("Tonewave-Clusters")
             return Image(
                 data=response.content,
                 media_type=response.headers["Content-Type"],
                 method=response.headers["Tonewave-Method"],
                 notes=tuple(json.loads(response.headers.get("Tonewave-Notes", "[]"))),
                 frame=None if frame is None else int(frame),
+                clusters=None if clusters is None else int(clusters),
             )
 
     async def map_video(

@@ -19,6 +19,7 @@ class Image:
     method: str
     notes: tuple[str, ...]
     frame: int | None
+    clusters: int | None = None  # K, for the operators that cluster intensity
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Job:
     decoder: str | None = None
     backend: str | None = None
     encoder: str | None = None
+    clusters: int | None = None  # K in the first shot
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ def job_from(document: Mapping[str, Any]) -> Job:
         notes=tuple(document["notes"]),
         error=from_message(document["error"]) if document["error"] else None,
         expires=datetime.fromisoformat(document["expires"]) if document["expires"] else None,
+        clusters=document.get("clusters"),
         **route_in(document),
     )
 

@@ -29,7 +29,7 @@ _DESCRIPTION = (
 _PROBLEM = {"content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}}
 _METHODS = ("GET", "POST", "DELETE")
 _READABLE_HEADERS = [
-    *(f"Tonewave-{name}" for name in ("Operator", "Method", "Notes", "Frame")),
+    *(f"Tonewave-{name}" for name in ("Operator", "Method", "Clusters", "Notes", "Frame")),
     *("Content-Range", "Location", "Retry-After", "Server-Timing", "X-Request-ID"),
 ]
 

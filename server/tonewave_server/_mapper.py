@@ -137,6 +137,7 @@ def _stats(report: Report, index: int) -> dict[str, Any]:
         "type": "stats",
         "frame": index,
         "method": report.method,
+        "clusters": report.clusters,
         "cut": bool(report.cut),
         "keyframe": bool(report.keyframe),
         "brightness": round(float(report.brightness()), 2),

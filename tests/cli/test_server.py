@@ -32,6 +32,20 @@ def test_a_folder_maps_as_it_does_locally(run, server, still, clip, tmp_path):
     assert tracks("there/clip.mkv") == ["ffv1", "aac"]
 
 
+def test_as_published_and_k_reach_the_command_here_and_there(run, server, still, clip):
+    flags = ["--operator=cluster-gain", "--levels=15", "--as-published"]
+    note = "tonewave: note: cluster-gain used K = 15 clusters"
+    for name, where in (("here", []), ("there", ["--server", server.url])):
+        assert note in run("map", still, f"{name}.png", *flags, *where)[1]
+        assert f"{note} in the first shot" in run("map", clip, f"{name}.mkv", *flags, *where)[1]
+    run("map", still, "guarded.png", *flags[:2])
+    assert np.array_equal(pixels("there.png"), pixels("here.png"))
+    assert not np.array_equal(pixels("guarded.png"), pixels("here.png"))
+    assert "K = 15" in run("probe", still, *flags)[0]
+    [line] = run("map", still, "auto.png", "--as-published", status=2)[1]
+    assert "democratic" in line
+
+
 def test_a_sequence_maps_as_it_does_locally(run, server, still):
     for number in range(3):
         shutil.copy(still, f"{number}.exr")

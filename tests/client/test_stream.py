@@ -49,6 +49,14 @@ def test_async_source_and_events(server):
     assert [(event["type"], event["frame"]) for event in events] == [("stats", n) for n in range(5)]
 
 
+def test_stats_say_which_k_was_used(client):
+    events, options = [], {"operator": "cluster-gain", "clusters": 15, "as_published": True}
+    list(
+        client.stream(FRAMES[:2], input=INPUT, options=options, stats=True, on_event=events.append)
+    )
+    assert [event["clusters"] for event in events] == [15, 15]
+
+
 def test_an_output_arrives_while_the_source_is_waiting(server):
     inputs, before = queue.Queue(), set(threading.enumerate())
     with Client(server.url, key=KEY) as client:

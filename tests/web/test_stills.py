@@ -99,6 +99,17 @@ def test_only_options_that_apply_are_shown_or_sent(page, samples):
     expect(command).to_contain_text("?operator=democratic&format=png")
 
 
+def test_as_published_is_sent_for_the_operators_that_have_a_paper(page, samples):
+    drop_still(page, samples)
+    choose_operator(page, "cluster-gain")
+    page.locator("#option-as_published").check()
+    enter(page, "clusters", "15")
+    expect(page.locator("#facts")).to_contain_text("cluster-gain, K = 15")
+    expect(page.locator(".export pre")).to_contain_text("as_published=true")
+    choose_operator(page, "auto")
+    expect(page.locator("#facts")).to_contain_text("auto chose")
+
+
 def test_the_server_accepts_both_ends_of_every_slider(page, samples):
     drop_still(page, samples)
     ends = page.evaluate("""() => [...document.querySelectorAll(".field [type=range]")].flatMap(

@@ -39,6 +39,7 @@ class FileResult:
     media_type: str
     notes: tuple[str, ...]
     route: Route | None = None  # of a video
+    clusters: int | None = None  # K, in a video's first shot, for operators that cluster intensity
 
 
 def map_file(
@@ -81,7 +82,7 @@ def map_file(
                 max_pixels=max_pixels or MAX_VIDEO_PIXELS,
                 progress=progress,
             )
-            return _result(kind, video, frames=video.frames, method=video.method, route=video.route)
+            return _result(kind, video, video, frames=video.frames, route=video.route)
 
         from tonewave.media._stills.mapping import map_still
 
@@ -96,7 +97,7 @@ def map_file(
             temporary.write_bytes(mapped.data)
     else:
         write_all(destination, mapped.data)
-    return _result(kind, mapped, frames=1, method=mapped.report.method)
+    return _result(kind, mapped, mapped.report, frames=1)
 
 
 def probe(
@@ -145,6 +146,7 @@ def probe(
         **facts,
         "operator": mapped.report.operator,
         "method": mapped.report.method,
+        "clusters": mapped.report.clusters,
         "notes": notes,
     }
 
@@ -209,14 +211,15 @@ def _still_output(fields: Mapping[str, Any], destination: PathName | Writable) -
 
 
 def _result(
-    kind: Kind, written: Any, *, frames: int, method: str, route: Route | None = None
+    kind: Kind, written: Any, report: Any, *, frames: int, route: Route | None = None
 ) -> FileResult:
     return FileResult(
         kind=kind,
         width=written.width,
         height=written.height,
         frames=frames,
-        method=method,
+        method=report.method,
+        clusters=report.clusters,
         media_type=written.media_type,
         notes=written.notes,
         route=route,

@@ -53,5 +53,6 @@ def _rows(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     operator, method = facts["operator"], facts["method"]
     chosen = f" ({method}: {_METHODS[method]})" if method in _METHODS else ""
     yield "operator", operator + chosen
+    yield "clusters", listed(clusters="K = {}")
     for note in facts["notes"]:
         yield "note", note

@@ -75,13 +75,13 @@ class ClipView {
   }
 
   #show(values, outcome) {
-    const { frames, method, notes } = outcome.job;
+    const { frames, notes } = outcome.job;
     const before = this.#shown;
     this.screen.setNotes(notes);
     const length = `${frames} frame${frames === 1 ? "" : "s"}`;
     this.#shown = {
       values,
-      facts: [length, this.form.describeResult(values, method)],
+      facts: [length, this.form.describeResult(values, outcome.job)],
       ...present(this.screen, this.source, values, outcome, before?.video),
     };
     before?.release();

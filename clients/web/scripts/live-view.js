@@ -108,7 +108,7 @@ class LiveView {
     if (now - this.#meteredAt < METER_MILLISECONDS) return;
 
     this.#meteredAt = now;
-    const method = this.form.describeResult(values, stats.method);
+    const method = this.form.describeResult(values, stats);
     this.screen.setFacts("PQ", `${INPUT.width} × ${INPUT.height}`, method);
     this.timeline.show(this.#history, { span: HISTORY_SECONDS });
     this.curve.show(stats);

@@ -74,9 +74,9 @@ export class OptionsForm {
   }
 
   /** Takes note of what the server ran for these `values`, and returns it in words. */
-  describeResult(values, method) {
+  describeResult(values, { method, clusters }) {
     const operator = values.operator ?? this.#defaultOperator;
-    if (operator === method) return method;
+    if (operator === method) return clusters ? `${method}, K = ${clusters}` : method;
     if (method !== this.#autoMethod) {
       this.#autoMethod = method;
       this.#refresh();

@@ -74,7 +74,7 @@ class StillView {
   async #drawAnalysis(values) {
     const analysis = await this.upload.ask(fetchJson, "analysis", values);
     const { format, width, height } = this.upload.info;
-    const method = this.form.describeResult(values, analysis.method);
+    const method = this.form.describeResult(values, analysis);
     this.screen.setFacts(format.toUpperCase(), `${width} × ${height}`, method);
     this.plot.show(analysis);
   }

@@ -172,7 +172,7 @@ class JobRunner:
             await asyncio.to_thread(self._store.keep_result, record.id, destination)
         record.frames = record.total_frames = result.frames
         note(result.route)
-        record.method = result.method
+        record.method, record.clusters = result.method, result.clusters
         record.notes = tuple(dict.fromkeys(result.notes + watch.route.fallbacks))
 
     async def _supervise(self, record: JobRecord) -> NoReturn:

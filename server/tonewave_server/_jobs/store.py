@@ -45,6 +45,7 @@ class JobRecord(BaseModel):
     frames: int = 0
     total_frames: int | None = None
     method: str | None = None
+    clusters: int | None = None
     decoder: str | None = None
     backend: str | None = None
     encoder: str | None = None

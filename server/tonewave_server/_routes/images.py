@@ -39,6 +39,7 @@ _PICTURE: dict[str, Any] = {
 class Analysis(BaseModel):
     operator: str
     method: str = Field(description="What ran; for auto, what it chose.")
+    clusters: int | None = Field(description="K, for the operators that cluster intensity.")
     brightness: float = Field(description="The estimated mean output code.")
     curve: list[list[float]] = Field(description="Pairs of stops and output code.")
     histogram: list[list[float]] = Field(description="Pairs of stops and share of the pixels.")
@@ -198,4 +199,6 @@ def _picture(service: Service, workspace: Path, operator: str, rendering: Render
         "Server-Timing": ", ".join(stages),
         **notes_header(rendering.notes),
     }
+    if rendering.clusters:
+        headers["Tonewave-Clusters"] = str(rendering.clusters)
     return Download(workspace / RESULT, headers=headers, media_type=rendering.media_type)

@@ -34,6 +34,7 @@ class Job(BaseModel):
     frames: int
     total_frames: int | None
     method: str | None = Field(description="When done: what ran; for auto, what it chose.")
+    clusters: int | None = Field(description="When done: K in the first shot, if there is a K.")
     decoder: str | None = Field(description="From the first frame: nvdec or software.")
     backend: str | None = Field(description="From the first frame: cuda or cpu.")
     encoder: str | None = Field(description="From the first frame: FFmpeg's name for it.")

@@ -44,6 +44,7 @@ class Rendering:
     notes: tuple[str, ...]
     timings: dict[str, float]
     checkpoint: Checkpoint
+    clusters: int | None
 
 
 _last_upload: "dict[Path, Still]" = {}
@@ -96,6 +97,7 @@ def analyse(_: Channel, source: Source, options: Options) -> dict[str, Any]:
         return {
             "operator": report.operator,
             "method": report.method,
+            "clusters": report.clusters,
             "brightness": round(float(report.brightness()), 2),
             "curve": curve_of(report),
             "histogram": [
@@ -128,7 +130,13 @@ def _render(
     destination.write_bytes(mapped.data)
     report = mapped.report
     return Rendering(
-        mapped.media_type, report.method, bool(report.cut), mapped.notes, mapped.timings, checkpoint
+        mapped.media_type,
+        report.method,
+        bool(report.cut),
+        mapped.notes,
+        mapped.timings,
+        checkpoint,
+        report.clusters,
     )
 
 

@@ -148,6 +148,7 @@ class VideoResult:
     notes: tuple[str, ...]
     decoder: str = SOFTWARE
     fallbacks: tuple[str, ...] = ()  # those of the notes that are about the GPU
+    clusters: int | None = None  # K in the first shot, for the operators that cluster intensity
 
     @property
     def route(self) -> Route:

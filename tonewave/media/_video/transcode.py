@@ -158,6 +158,7 @@ class _Transcode:
             decoder=decoding.decoder,
             encoder=encoding.encoder,
             method=relay.method,
+            clusters=relay.clusters,
             backend=taken.backend,
             notes=tuple(dict.fromkeys([*clip.notes, *encoding.notes, *taken.fallbacks])),
             fallbacks=taken.fallbacks,
@@ -203,6 +204,7 @@ class _Relay:
         self._start: float | None = None
         self.frames = 0
         self.method = ""
+        self.clusters: int | None = None
 
     def push(self, picture: Picture | None, deliver: Callable[[Picture], None]) -> None:
         """None flushes the session."""
@@ -215,6 +217,7 @@ class _Relay:
             deliver(Picture(mapped, *self._held.popleft()))
             self.frames += 1
             self.method = self.method or mapped.report.method
+            self.clusters = self.clusters or mapped.report.clusters
             time = mapped.time or 0.0
             self._start = time if self._start is None else self._start
             if self._progress:
