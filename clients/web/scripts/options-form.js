@@ -8,6 +8,7 @@ const TEMPORAL_MODES = {
   adaptation_time: ["live"],
   cut_threshold: ["live", "keyframes"],
   keyframe_interval: ["live", "keyframes"],
+  pool_radius: ["keyframes"],
 };
 const METHOD_UNDER_AUTO = { source_peak: "graded", sdr_white: "graded", detail: "scene" };
 
