@@ -120,9 +120,9 @@ def kiser(light, beta=0.999, l_white=None):
     return kiser_mapping(light, kiser_parameters(light, beta), l_white)
 
 
-def kiser_video(frames, alpha):
+def kiser_video(frames, alpha, beta=0.999):
     """Sections 3.3 and 3.4: frame n's smoothed parameters map frame n + 1."""
-    smoothed = leaky([kiser_parameters(frame) for frame in frames], alpha)
+    smoothed = leaky([kiser_parameters(frame, beta) for frame in frames], alpha)
     return [kiser_mapping(frame, smoothed[max(n - 1, 0)]) for n, frame in enumerate(frames)]
 
 
