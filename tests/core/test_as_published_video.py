@@ -14,11 +14,11 @@ ALPHA = 0.2
 ADAPTATION_TIME = -1 / 30 / np.log(1 - ALPHA)  # at 30 frames a second
 
 
-def flickering_pan(count):
+def flickering_pan(count, width=48, height=32):
     """No two frames have the same statistics, and none is far enough from the last to be a cut."""
-    wide, random = landscape(48 + count, 32, seed=5), np.random.default_rng(0)
+    wide, random = landscape(width + count, height, seed=5), np.random.default_rng(0)
     gains = np.exp2(0.12 * np.arange(count) + random.uniform(-0.2, 0.2, count))
-    return [wide[:, n:][:, :48] * gain for n, gain in enumerate(gains)]
+    return [wide[:, n:][:, :width] * gain for n, gain in enumerate(gains)]
 
 
 def published(lights, operator, **options):
@@ -57,7 +57,7 @@ def test_kisers_integrators_map_the_next_frame(temporal):
 
 
 def test_taherians_integrator_on_centroids(temporal):
-    lights = flickering_pan(8)
+    lights = flickering_pan(8, 96, 64)  # fewer pixels have several optima of almost equal energy
     options = {"temporal": temporal, "adaptation_time": ADAPTATION_TIME, "clusters": 8}
     outputs = published(lights, "cluster-gain", **options)
     expected = papers.taherian_video(lights, 8, 0.01, alpha=ALPHA, steps=3)

@@ -110,10 +110,10 @@ def kiser_mapping(light, parameters, l_white=None):
     """Equation 2. Unless the user sets it, white is at the upper bound."""
     lower, mean, above, key = parameters
     shifted = (light - 2**lower).clip(0)  # a sensor's offset is in every channel
-    luminance = shifted @ KISER_WEIGHTS
-    scaled = key * luminance.clip(None, 2 ** (mean + above)) / 2**mean
+    scaled = key * (light @ KISER_WEIGHTS - 2**lower).clip(0, 2 ** (mean + above)) / 2**mean
     white = l_white or key * 2**above
-    return displayed(shifted, luminance, scaled * (1 + scaled / white**2) / (1 + scaled))
+    mapped = scaled * (1 + scaled / white**2) / (1 + scaled)
+    return displayed(shifted, shifted @ KISER_WEIGHTS, mapped)
 
 
 def kiser(light, beta=0.999, l_white=None):
