@@ -82,7 +82,7 @@ def test_drago(bias):
 
 
 def test_drago_sees_every_pixel_of_a_large_frame(monkeypatch):
-    monkeypatch.setattr("tonewave.operators._drago.Drago.samples", 100)
+    monkeypatch.setattr("tonewave.temporal._timeline.MOST_VOTES", 100)
     light = LIGHT.copy()
     light[21, 20] = 1e5
     assert errors(light, papers.drago(light), "drago").max() < 1

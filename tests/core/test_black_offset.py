@@ -6,6 +6,8 @@ import pytest
 import tonewave
 from tests.core.pictures import codes, frame_of, grey, landscape, play
 from tests.oracle.papers import KISER_WEIGHTS
+from tonewave._histogram import Histogram, bin_of
+from tonewave._measurement import Measurement
 from tonewave.media import read_still
 
 
@@ -97,8 +99,17 @@ def test_exposure_neither_uncovers_an_offset_nor_sinks_the_picture_in_it(stops):
     assert 15 < stops * (exposed.mean() - usual.mean()) < 40
 
 
+def test_frames_magnified_from_different_pedestals_pool_as_light():
+    def votes_at(light):
+        return Histogram(bin_of(np.log2(light)), np.ones(1, np.int64), 1)
+
+    parts = [Measurement(votes_at(p + 1), magnified=votes_at(1), pedestal=p) for p in (103, 100)]
+    pooled = Measurement.pooled(parts)
+    light = pooled.pedestal + np.exp2(pooled.magnified.extremes(0))
+    assert light == pytest.approx([101, 104], abs=0.02)
+
+
 def test_an_offset_that_drifts_is_removed_from_video(temporal):
-    """Neighbouring frames are magnified from different pedestals, and pooled."""
     light = SCENES["dull"]
     frames = [frame_of(with_offset(light, 0.5 + n / 2000), "linear") for n in range(8)]
     outputs = play(frames, operator="photographic", temporal=temporal, keyframe_interval=3)
