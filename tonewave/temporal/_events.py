@@ -53,7 +53,7 @@ class Watch:
     def after(self, outline: Outline | None, threshold: float) -> tuple[Event, "Watch"]:
         """What the next frame is, and what to remember then. `threshold` is `cut_threshold`."""
         if outline is None:
-            return Event.NONE, replace(self, dip=_DIP_FRAMES + 1, before=None)
+            return Event.NONE, replace(self, fade=0.0, dip=_DIP_FRAMES + 1, before=None)
         dip = max(self.dip - 1, 0)
         if self.outline is None:
             return Event.NONE, Watch(outline, dip=dip)
