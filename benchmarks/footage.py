@@ -14,6 +14,9 @@ from tonewave.media._sample import sample_frames, sample_still
 
 FFMPEG = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-v", "error", "-y"]
 FFMPEG_TRANSFERS = {"pq": "smpte2084", "hlg": "arib-std-b67"}
+TO_SRGB = (
+    "libplacebo=color_trc=iec61966-2-1:color_primaries=bt709:colorspace=gbr:range=pc:format=rgb24"
+)
 ZSCALE_CHAIN = (
     "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,"
     "zscale=t=bt709:m=bt709:r=tv,format=yuv420p"

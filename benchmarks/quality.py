@@ -16,13 +16,10 @@ from PIL import Image, ImageDraw
 from skimage.color import deltaE_ciede2000, rgb2lab
 
 import tonewave
-from benchmarks.footage import clips, frames_of, raw_input, run_ffmpeg, stills
+from benchmarks.footage import TO_SRGB, clips, frames_of, raw_input, run_ffmpeg, stills
 from benchmarks.tables import print_table
 from benchmarks.tmqi import tmqi
 
-TO_SRGB = (
-    "libplacebo=color_trc=iec61966-2-1:color_primaries=bt709:colorspace=gbr:range=pc:format=rgb24"
-)
 TILE = (480, 300)
 
 

@@ -61,3 +61,11 @@ def estimate_of(output):
     """The estimate that a frame was rendered with."""
     _, blend = output.report._codes.args
     return blend.estimate
+
+
+def means(outputs, region=np.s_[:]):
+    return np.array([codes(out)[region].mean() for out in outputs])
+
+
+def cuts(outputs):
+    return [out.report.index for out in outputs if out.report.cut]

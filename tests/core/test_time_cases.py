@@ -3,16 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.core.pictures import codes, frame_of, grey, landscape, play, show
+from tests.core.pictures import codes, cuts, frame_of, grey, landscape, means, play, show
 from tonewave import Frame
-
-
-def means(outputs, region=np.s_[:]):
-    return np.array([codes(out)[region].mean() for out in outputs])
-
-
-def cuts(outputs):
-    return [out.report.index for out in outputs if out.report.cut]
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,18 @@
 
 The grid decides. An overlay changes a minority of its cells, and so is no event at all. A fade
 moves every cell alike. Motion changes the cells about as much as it did a frame ago, or can be
-undone by sliding one grid over the other. A cut is any other change.
+undone by sliding one grid over the other. A dissolve moves each cell the same way, frame after
+frame. A cut is any other change.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
 
-from tonewave.temporal._likeness import Change, aligned
-from tonewave.temporal._outline import Outline
+from tonewave._arrays import Values
+from tonewave.temporal._likeness import Change, aligned, goes_on, is_veiled
+from tonewave.temporal._outline import NO_CELLS, Outline
 
 FLASH_FRAMES = 2  # the longest flash: a rolling shutter spreads one over two frames
 
@@ -39,6 +41,7 @@ class Watch:
     """What is remembered of the frames so far. Black ones are passed over."""
 
     outline: Outline | None = None
+    earlier_cells: Values = field(default_factory=lambda: NO_CELLS)  # of the frame before that
     motion: tuple[float, float] = (_UNKNOWN_MOTION, 0.0)  # the last two spreads, older first
     fade: float = 0.0  # the stops by which the picture has just brightened as a whole
     dip: int = 0  # counts down from a black frame, or a steep step towards one
@@ -53,22 +56,22 @@ class Watch:
     def after(self, outline: Outline | None, threshold: float) -> tuple[Event, "Watch"]:
         """What the next frame is, and what to remember then. `threshold` is `cut_threshold`."""
         if outline is None:
-            return Event.NONE, replace(self, fade=0.0, dip=_DIP_FRAMES + 1, before=None)
+            return Event.NONE, Watch(self.outline, motion=self.motion, dip=_DIP_FRAMES + 1)
         dip = max(self.dip - 1, 0)
         if self.outline is None:
             return Event.NONE, Watch(outline, dip=dip)
 
         change = outline.change_from(self.outline)
         if self.before and self.before._is_back(outline, change, self.age + 1):
-            return Event.RETURN, replace(self.before, outline=outline, fade=0.0)
+            return Event.RETURN, Watch(outline, motion=self.before.motion)
         event, fade = self._classify(self.outline, outline, change, threshold)
         if fade < -threshold / 2:
             dip = _DIP_FRAMES
-        watch = Watch(outline, (self.motion[1], change.spread), fade, dip)
+        watch = Watch(outline, self.outline.cells, (self.motion[1], change.spread), fade, dip)
         if self.before and self.age < FLASH_FRAMES:
             return event, replace(watch, before=self.before, age=self.age + 1)
         if event in {Event.LEAP, Event.CUT}:
-            return event, replace(watch, before=replace(self, before=None), age=1)
+            return event, replace(watch, before=Watch(self.outline, motion=self.motion), age=1)
         return event, watch
 
     def _classify(
@@ -76,23 +79,31 @@ class Watch:
     ) -> tuple[Event, float]:
         expected = _SURPRISE * max(self.motion)
         # Squared, so that a threshold of a few stops leaves only cuts of about that size.
-        if change.spread > _LEAST_CHANGE * (threshold / _USUAL_THRESHOLD) ** 2 + expected:
-            is_end_of_fade = self.dip > 0 and self.fade < 0 and self._goes_on_by(change.shift)
-            if not is_end_of_fade:
-                if (residue := aligned(earlier.cells, outline.cells)) is None:
-                    return Event.CUT, _fade_between(earlier, outline, change)
-                change = residue
+        is_abrupt = change.spread > _LEAST_CHANGE * (threshold / _USUAL_THRESHOLD) ** 2 + expected
         fade = _fade_between(earlier, outline, change)
-        if self._goes_on_by(fade) or (self.dip and fade > 0):
-            return (Event.FADE_IN if fade > 0 else Event.FADE_OUT), fade
+        fading = Event.FADE_IN if fade > 0 else Event.FADE_OUT if fade else Event.NONE
+        if (is_abrupt or abs(change.shift) > threshold) and self.is_continued_by(outline):
+            return fading, fade
+        if is_abrupt:
+            if is_veiled(earlier.cells, outline.cells):
+                return Event.LEAP, fade
+            if (residue := aligned(earlier.cells, outline.cells)) is None:
+                return Event.CUT, fade
+            change = residue
+        fades_on = fade * self.fade > 0 and abs(fade) < _FADE_GROWTH * abs(self.fade)
+        if fades_on or (self.dip and fade > 0):
+            return fading, fade
         if abs(change.shift) > max(threshold, expected):
             return Event.CUT, fade
         if abs(fade) > _LEAST_CHANGE:
             return Event.LEAP, fade
-        return (Event.FADE_OUT if fade < 0 else Event.NONE), fade
+        # One step up may be flicker. One step down does no harm if it is taken for a fade.
+        return (fading if fade < 0 else Event.NONE), fade
 
-    def _goes_on_by(self, fade: float) -> bool:
-        return fade * self.fade > 0 and abs(fade) < _FADE_GROWTH * abs(self.fade)
+    def is_continued_by(self, outline: Outline) -> bool:
+        """Whether the next frame carries the last change on, as in a dissolve."""
+        assert self.outline
+        return goes_on(self.earlier_cells, self.outline.cells, outline.cells)
 
     def _is_back(self, outline: Outline, change: Change, frames: int) -> bool:
         """Whether a frame that has changed by this much is the one remembered, `frames` later."""

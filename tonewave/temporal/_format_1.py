@@ -15,6 +15,7 @@ _FIELDS = {
     "superpixel": (("mean", "white", "fullness"), ()),
     "cluster-gain": (("mean",), ("codes",)),
 }
+_NO_CELLS = {"levels": "", "columns": 1}
 
 
 def upgraded(record: dict[str, Any]) -> dict[str, Any]:
@@ -49,10 +50,10 @@ def _scene(scene: dict[str, Any]) -> dict[str, Any]:
     }
     previous = scene["previous"]
     watch = {"outline": _outline(previous), "fade": previous["fade"] if previous else 0}
-    watch |= {"motion": [0, 0], "dip": 0, "before": None, "age": 0}
+    watch |= {"earlier_cells": _NO_CELLS, "motion": [0, 0], "dip": 0, "before": None, "age": 0}
     return {"setting": scene["setting"], "shot": shot, "interrupted": None, "watch": watch}
 
 
 def _outline(outline: dict[str, Any] | None) -> dict[str, Any] | None:
     """Format 1 had no grid, so the first new frame is compared by its histogram alone."""
-    return None if outline is None else outline | {"cells": "", "columns": 1}
+    return None if outline is None else outline | {"cells": _NO_CELLS}

@@ -10,6 +10,11 @@ _LEAST_SHARED = 0.05  # of the cells; fewer than this lit in both frames prove n
 _LEAST_OVERLAP = 0.45  # of the lit cells, when one frame is slid over the other
 _EDGE = 0.15  # stops between cells; steeper edges count little more, so no one edge decides
 _MATCH = 0.47  # a correlation of edges: unrelated pictures reach 0.39, and pans about 0.7
+_STEP_RATIO = 8  # in stops, a dissolve's steps grow or shrink this fast only at its very ends
+_AGREEMENT = 0.8  # of the cells; chance would give under a half
+_VEIL = 0.35  # stops: what the first step of a five-frame dissolve takes from the old picture
+_STRAY_SHARE = 0.03  # of the cells, which may darken through motion
+_UNCHANGED_SHARE = 0.2  # of the cells, where the new picture is too dark to show yet
 
 
 class Change(NamedTuple):
@@ -53,6 +58,36 @@ def aligned(before: Values, after: Values) -> Change | None:
     down, across = np.unravel_index(likeness.argmax(), likeness.shape)
     padded = np.pad(after, ((0, rows), (0, columns)), constant_values=np.nan)
     return change_between(before, np.roll(padded, (-down, -across), (0, 1))[:rows, :columns])
+
+
+def is_veiled(clear: Values, veiled: Values) -> bool:
+    """Whether the second is the first with a faint picture laid over it, as in a dissolve.
+
+    That may lift some cells by stops, but it darkens none, and leaves many as they were.
+    """
+    steps = (veiled - clear).ravel()
+    steps = steps[steps == steps]
+    if steps.size < _LEAST_SHARED * clear.size:
+        return False
+    lowest, unchanged = np.quantile(steps, [_STRAY_SHARE, _UNCHANGED_SHARE])
+    return bool(max(abs(lowest), unchanged - lowest) < _VEIL)
+
+
+def goes_on(first: Values, second: Values, third: Values) -> bool:
+    """Whether the cells that have changed most did so in the last step too, the same way."""
+    if not first.shape == second.shape == third.shape:
+        return False
+    step = third - second
+    moved = step == step
+    if np.count_nonzero(moved) < _LEAST_SHARED * step.size:
+        return False
+    moved &= np.abs(step) > _median(np.abs(step[moved])) / 2
+    earlier = (second - first)[moved] / step[moved]
+    # A cell that has just come out of black has no earlier step, and counts if it still rises.
+    alike = np.where(
+        earlier == earlier, (earlier > 1 / _STEP_RATIO) & (earlier < _STEP_RATIO), step[moved] > 0
+    )
+    return bool(np.count_nonzero(alike) > _AGREEMENT * alike.size)
 
 
 def _edges(cells: Values) -> Values:

@@ -22,10 +22,18 @@ class Measured:
     highlight: float  # its level, where there is look-ahead to use it
 
 
-def with_flash_marked(frames: Sequence[Measured], count: int) -> list[Measured]:
-    """The last of `frames` has shown that the `count` before it were a flash."""
-    flash = [replace(each, outline=None, event=Event.FLASH) for each in frames[-count - 1 : -1]]
-    return [*frames[: -count - 1], *flash, replace(frames[-1], event=Event.NONE)]
+def in_hindsight(frames: Sequence[Measured]) -> list[Measured]:
+    """The frames, with what the newest shows of the others: that a cut was a flash or a dissolve."""
+    *earlier, newest = frames
+    if not earlier or not newest.outline:
+        return [*frames]
+    last = earlier[-1]
+    if newest.event is Event.RETURN and (count := last.watch.age) <= len(earlier):
+        flash = [replace(each, outline=None, event=Event.FLASH) for each in earlier[-count:]]
+        return [*earlier[:-count], *flash, replace(newest, event=Event.NONE)]
+    if last.event is Event.CUT and last.watch.is_continued_by(newest.outline):
+        earlier[-1] = replace(last, event=Event.LEAP)
+    return [*earlier, newest]
 
 
 def first_shot(frames: Sequence[Measured]) -> Sequence[Measured]:

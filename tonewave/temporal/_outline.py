@@ -10,6 +10,7 @@ from tonewave._measurement import Measurement
 from tonewave.temporal._likeness import Change, change_between
 
 OVERLAY_SHARE = 0.125  # of the frame: the most that a caption, a logo or an inset covers
+NO_CELLS: Values = np.empty((0, 1))
 _LIT = 0.5  # the share of a cell that must vote for the cell to count
 _BARS = 0.7  # of the lit area: bars and titles may add or take away this much within a shot
 _NEW_AREA = 1.5  # stops: the change that a picture amounts to where there was black

@@ -6,6 +6,7 @@ States come back from stores and from clients, so all of one is checked before a
 import base64
 import json
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Annotated, Any, Literal, Self, get_origin, get_type_hints
@@ -22,6 +23,7 @@ from pydantic import (
     model_validator,
 )
 
+from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._errors import InputError
 from tonewave._histogram import PROFILE_POINTS
@@ -30,7 +32,7 @@ from tonewave.operators._estimate import Blend, Estimate
 from tonewave.operators._operator import Memory
 from tonewave.temporal._events import Watch
 from tonewave.temporal._format_1 import upgraded
-from tonewave.temporal._outline import Outline
+from tonewave.temporal._outline import NO_CELLS, Outline
 from tonewave.temporal._steadiness import Lag
 from tonewave.temporal._timeline import Keyframe, Shot, Timeline
 
@@ -107,37 +109,41 @@ class _Estimate(_Record):
         raise InputError("the session state is damaged")
 
 
-class _Outline(_Record):
-    profile: _Profile
-    coverage: Annotated[float, Field(ge=0, le=2)]  # sampled rows can make it a little over 1
-    cells: _Levels  # row by row; black ones are at the lowest level that can be stored
+class _Cells(_Record):
+    levels: _Levels  # row by row; black cells are at the lowest level that can be stored
     columns: Annotated[int, Field(ge=1)]
 
     @classmethod
-    def of(cls, outline: Outline | None, *, with_cells: bool = True) -> Self | None:
-        if outline is None:
-            return None
-        cells = np.nan_to_num(outline.cells if with_cells else np.empty((0, 1)), nan=-_LEVELS)
-        return cls(
-            profile=outline.profile,
-            coverage=outline.coverage,
-            cells=cells.astype("<f4"),
-            columns=cells.shape[1],
-        )
+    def of(cls, cells: Values) -> Self:
+        return cls(levels=np.nan_to_num(cells, nan=-_LEVELS).astype("<f4"), columns=cells.shape[1])
 
     @model_validator(mode="after")
     def _has_whole_rows(self) -> Self:
-        if self.columns > max(self.cells.size, 1) or self.cells.size % self.columns:
+        if self.columns > max(self.levels.size, 1) or self.levels.size % self.columns:
             raise ValueError("the grid is not whole")
         return self
 
+    def value(self) -> Values:
+        levels = self.levels.astype(np.float64).reshape(-1, self.columns)
+        return np.where(levels > -_LEVELS, levels, np.nan)
+
+
+class _Outline(_Record):
+    profile: _Profile
+    coverage: Annotated[float, Field(ge=0, le=2)]  # sampled rows can make it a little over 1
+    cells: _Cells
+
+    @classmethod
+    def of(cls, outline: Outline) -> Self:
+        return cls(**vars(outline) | {"cells": _Cells.of(outline.cells)})
+
     def value(self) -> Outline:
-        cells = np.where(self.cells > -_LEVELS, self.cells.astype(np.float64), np.nan)
-        return Outline(self.profile, self.coverage, cells.reshape(-1, self.columns))
+        return Outline(self.profile, self.coverage, self.cells.value())
 
 
 class _Watch(_Record):
     outline: _Outline | None
+    earlier_cells: _Cells
     motion: tuple[_Stops, _Stops]
     fade: _Stops
     dip: _Count
@@ -146,13 +152,17 @@ class _Watch(_Record):
 
     @classmethod
     def of(cls, watch: Watch) -> Self:
-        before = cls.of(watch.before) if watch.before else None
-        return cls(**vars(watch) | {"outline": _Outline.of(watch.outline), "before": before})
+        records = {
+            "outline": watch.outline and _Outline.of(watch.outline),
+            "earlier_cells": _Cells.of(watch.earlier_cells),
+            "before": watch.before and cls.of(watch.before),
+        }
+        return cls(**vars(watch) | records)
 
     def value(self) -> Watch:
-        outline = self.outline.value() if self.outline else None
+        outline, cells = self.outline.value() if self.outline else None, self.earlier_cells.value()
         before = self.before.value() if self.before and self.before.outline else None
-        return Watch(outline, self.motion, self.fade, self.dip, before, self.age)
+        return Watch(outline, cells, self.motion, self.fade, self.dip, before, self.age)
 
 
 class _Upcoming(_Record):
@@ -183,7 +193,9 @@ class _Shot(_Record):
             witnessed=shot.lag.witnessed,
             upcoming=[_Upcoming(due=due, estimate=_Estimate.of(get())) for due, get in upcoming],
             aiming=bool(upcoming) and blend.target is upcoming[0].estimate(),
-            reference=_Outline.of(shot.reference, with_cells=False),
+            reference=_Outline.of(replace(shot.reference, cells=NO_CELLS))
+            if shot.reference
+            else None,
             age=shot.age,
             memory=dict(memory),
         )

@@ -30,13 +30,15 @@ class _Limit(NamedTuple):
 
 
 # These are for a second.
-_CALM = _Limit(6 / 255, 16 / 255)  # at 30 frames a second, 0.2 and 0.5 codes a frame
+_CALM = _Limit(5 / 255, 15 / 255)  # at 30 frames a second, 0.17 and 0.5 codes a frame
 _BEFORE_OVERLAY = _Limit(6 / 255, 48 / 255)  # the brightest tones give way, and not the mean
 _BEFORE_HIGHLIGHT = _Limit(21 / 255, 72 / 255)  # too large for an overlay: clipping would be worse
 
 _USUAL_ADAPTATION = 0.5  # seconds; a shorter `adaptation_time` raises the limit in proportion
 _CALM_LAG = 0.15  # stops that most of the picture may wander and still count as calm
 _LAG_TO_DOUBLE = 0.1  # further stops that double the limit, which grows with their square
+_BRISK = 5  # times the calm limit: under a code a frame, which any motion hides
+_LEAK_MARGIN = 1.5  # the integrator moves parameters, and a curve is not straight in those
 _LEAST_TRUST = 0.02  # even a frame of a few stars moves the curve in the end
 _FADE_MASKS = 0.9  # the share of a fade in that the curve may cancel, so that it never dips
 _KEPT_FADE_MASKS = 1.25  # `covering` never dips by itself, so this restrains only an overlay
@@ -85,6 +87,7 @@ class SteadyStep:
     operator: Operator[Any]
     measurement: Measurement
     outline: Outline
+    earlier: Outline | None  # the last frame's
     event: Event
     watch: Watch
     seconds: float
@@ -107,21 +110,31 @@ class SteadyStep:
         return aimed(moved, blend.target), lag.lessened(self.outline, settling * taken)
 
     def _follow(self, blend: Blend[Any], rate: float, urgency: float) -> tuple[Blend[Any], float]:
-        limit = self._for_this_frame(_CALM).times(urgency)
         coming = self.coming if urgency == 1 else None
         if coming:
             room = self.operator.make_room(blend.estimate, coming.present, coming.level)
             if room is not blend.estimate:
                 return self._anticipate(Blend(blend.estimate, room), coming), 0.0
-        elif has_curves(blend.start):  # mixing them is slow, and the device does it
-            return self._limited(blend, rate, limit)
-        moved = advanced(blend, rate).estimate
-        wanted = self.operator.covering(moved, self.measurement)
-        if coming:
-            wanted = self.operator.make_room(wanted, coming.present, coming.level)
-        if wanted is moved:
-            return self._limited(blend, rate, limit)
-        return self._limited(Blend(blend.estimate, wanted), 1.0, limit)
+        if coming or not has_curves(blend.start):  # mixing curves is slow, and the device does it
+            moved = advanced(blend, rate).estimate
+            wanted = self.operator.covering(moved, self.measurement)
+            if coming:
+                wanted = self.operator.make_room(wanted, coming.present, coming.level)
+            if wanted is not moved:
+                blend, rate = Blend(blend.estimate, wanted), 1.0
+        calm = self._for_this_frame(_CALM)
+        if urgency > _BRISK:
+            urgency = min(urgency, self._most_urgency(blend, calm))
+        return self._limited(blend, rate, calm.times(urgency))
+
+    def _most_urgency(self, blend: Blend[Any], calm: _Limit) -> float:
+        """Beyond a brisk pace, or the integrator's own, a step only cancels the picture's change."""
+        now = self._codes(blend.estimate)
+        gap = self._codes(blend.target) - now
+        leaked = self._excess(gap, calm) * leak(self.seconds, self.operator.options.adaptation_time)
+        before = self.operator.codes(blend.estimate, self._probes(self.earlier or self.outline))
+        cancelled = float((before - now).mean()) * math.copysign(1, gap.sum())
+        return max(_BRISK, _LEAK_MARGIN * leaked) + max(cancelled, 0) / calm.mean
 
     def _anticipate(self, way: Blend[Any], coming: Coming) -> Blend[Any]:
         """Spread the change evenly over the frames that are left."""
@@ -160,8 +173,10 @@ class SteadyStep:
         return advanced(blend, rate * taken), taken
 
     def _codes(self, estimate: Estimate, shift: float = 0.0) -> Values:
-        levels = self.outline.profile[_PROBES] + (self.operator.options.exposure + shift)
-        return self.operator.codes(estimate, levels)
+        return self.operator.codes(estimate, self._probes(self.outline) + shift)
+
+    def _probes(self, outline: Outline) -> Values:
+        return outline.profile[_PROBES] + self.operator.options.exposure
 
     @staticmethod
     def _excess(gap: Values, limit: _Limit) -> float:

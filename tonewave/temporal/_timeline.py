@@ -12,7 +12,7 @@ from tonewave.operators._estimate import Blend, Estimate
 from tonewave.operators._operator import MOST_VOTES, Memory, Operator, Smoothing
 from tonewave.temporal._events import Event, Watch
 from tonewave.temporal._integrator import advanced, aimed, interpolation, leak
-from tonewave.temporal._look_ahead import Measured, coming_highlight, first_shot, with_flash_marked
+from tonewave.temporal._look_ahead import Measured, coming_highlight, first_shot, in_hindsight
 from tonewave.temporal._outline import Outline
 from tonewave.temporal._steadiness import Lag, SteadyStep
 
@@ -86,15 +86,17 @@ class Timeline:
         if outline and self._interpolates and self._is_steady:
             highlight = operator.highlight(measurement)
         frames = [*waiting, Measured(picture, measurement, outline, event, watch, highlight)]
-        if event is Event.RETURN and self._interpolates and len(waiting) >= earlier.age:
-            return with_flash_marked(frames, earlier.age)
-        return frames
+        return in_hindsight(frames) if self._interpolates else frames
 
     def decide(self, frames: Sequence[Measured], seconds: float) -> Decision:
         """For the first of `frames`, which comes `seconds` after the last one decided."""
-        frame, view = frames[0], first_shot(frames)
-        self._allow_for_flash(frame)
-        self.watch, shot, is_cut = frame.watch, self.shot, frame.event is Event.CUT
+        self._allow_for_flash(frames[0])
+        decision = self._decide(first_shot(frames), seconds)
+        self.watch = frames[0].watch
+        return decision
+
+    def _decide(self, view: Sequence[Measured], seconds: float) -> Decision:
+        frame, shot, is_cut = view[0], self.shot, view[0].event is Event.CUT
         if frame.outline and (shot is None or is_cut or self._is_alone):
             shot = self.shot = self._begin_shot(view, frame.outline)
             return Decision(shot.blend, is_cut, keyframe=True, rate=1.0)
@@ -171,6 +173,7 @@ class Timeline:
                 self.operator,
                 frame.measurement,
                 frame.outline,
+                self.watch.outline,
                 frame.event,
                 frame.watch,
                 seconds,
