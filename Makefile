@@ -6,18 +6,22 @@ INSTALL := $(BIN)/python -m pip install --quiet
 PYTEST := $(BIN)/python -m pytest --numprocesses 2
 STANDIN_TESTS := tests/cuda/standin tests/gpu_video
 
-.PHONY: run test test-standin lint bench install clean
+.PHONY: run test test-standin test-footage lint bench install clean
 
 run: install
 	$(BIN)/tonewave serve
 
 test: $(VENV)/group-test
-	$(PYTEST) --dist loadfile $(addprefix --ignore ,$(STANDIN_TESTS)) $(ARGS)
+	$(PYTEST) --dist loadfile $(addprefix --ignore ,$(STANDIN_TESTS) tests/footage) $(ARGS)
 
 # The real CuPy, NVRTC and PyAV on a stand-in for NVIDIA's driver; see docs/gpu.md.
 test-standin: $(VENV)/group-test
 	$(PYTEST) $(STANDIN_TESTS)
 	$(BIN)/python -m tests.cuda.standin $(PYTEST) tests/cuda -k '[gpu' --ignore tests/cuda/standin
+
+# Whole real clips, if ../shared/media is there.
+test-footage: $(VENV)/group-test
+	$(PYTEST) tests/footage
 
 lint: $(VENV)/group-test $(VENV)/group-lint
 	$(BIN)/ruff check

@@ -44,7 +44,8 @@ TW_INLINE Floats local_intensity(const Tone& tone, int mode, Floats intensity, F
     }
     if (mode == TONE_ADAPTATION) {
         // Drago's ratio of logarithms, for an adaptation level of `shift`. The curve has the rest.
-        return look_up(tone.curve, intensity) * stops_of(from_stops(level - shift) + 1.0f) /
+        const Floats adapted = lesser(level, tone.peak) - shift;
+        return look_up(tone.curve, intensity) * stops_of(from_stops(adapted) + 1.0f) /
                stops_of(from_stops(tone.peak - shift) + 1.0f);
     }
     // TONE_DETAIL: the curve maps the base layer, detail goes back on, and the sum rolls off.

@@ -81,4 +81,5 @@ def superpixel(light, share=0.4):
     local = (weights @ means / weights.sum(axis=1)).reshape(level.shape)
     shift = np.log2(1 - share + share * np.exp2(local))
     smoothed = guided(level, (level, level**2, shift, level * shift), 1.5, 0.05, 1)
-    return display(light, intensity, drago_curve(intensity, np.exp2(mean + smoothed), 2**high))
+    shown = drago_curve(intensity, np.exp2(mean + smoothed), 2**high).clip(0, 1)
+    return display(light, intensity, shown)

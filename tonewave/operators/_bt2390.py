@@ -19,6 +19,7 @@ from tonewave.operators._equations import MID_GREY, bt2390_eetf
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import FEW_VOTES, KNOT_OFFSETS, LightCurve
 from tonewave.operators._peak import SPECULAR_SHARE, graded_peak, highest_level, is_in_doubt
+from tonewave.operators._room import Room
 
 _LUMINANCE = Metering(Intensity.WEIGHTED)
 _LEAST_ROLL_OFF = 1e-3  # stops; a peak nearer to white than this is white
@@ -28,6 +29,7 @@ _BLACK = -20  # stops below white
 class RollOff(NamedTuple):
     peak: float  # the exposed level that becomes white
     gain: float  # in stops, ahead of the roll-off
+    reserve: float = 0.0  # see Room
 
 
 class Bt2390(LightCurve[RollOff]):
@@ -70,10 +72,14 @@ class Bt2390(LightCurve[RollOff]):
 
     def covering(self, estimate: RollOff, measurement: Measurement) -> RollOff:
         # The peak rises at once, since clipping shows, and falls slowly, so flashes do not pump.
-        return self.make_room(estimate, estimate.peak, self.highlight(measurement))
+        needed = self.highlight(measurement)
+        return estimate._replace(peak=needed) if needed > estimate.peak else estimate
 
     def make_room(self, estimate: RollOff, present: float, coming: float) -> RollOff:
-        return estimate._replace(peak=coming) if coming > estimate.peak else estimate
+        return self.towards(estimate, RollOff(coming, estimate.gain))
+
+    def room(self, estimate: RollOff) -> Room:
+        return Room(self._top(estimate) - estimate.gain, estimate.reserve)
 
     def light(self, estimate: RollOff, levels: Values) -> Values:
         top = self._top(estimate)

@@ -18,7 +18,7 @@ from tonewave.operators._equations import MID_GREY, lloyd
 from tonewave.operators._estimate import Blend
 from tonewave.operators._gap_statistic import QUICK, Effort, cluster_count, sample_of
 from tonewave.operators._operator import Operator
-from tonewave.operators._ranks import STRAY_SHARE, rank_curve
+from tonewave.operators._ranks import STRAY_SHARE, rank_curve, with_room
 
 RMS = Metering(Intensity.RMS, (1 / 3, 1 / 3, 1 / 3))
 LLOYD_STEPS = 3  # for each frame, from the last one's centroids
@@ -73,6 +73,10 @@ class ClusterGain(Operator[Clusters]):
         steps[[0, -1]] /= 2  # so the cluster of rank j lands on (2j + 1) / 2K
         curve = rank_curve(centres, steps, histogram, self.options.max_slope)
         return Clusters(mean, curve, centroids)
+
+    def make_room(self, estimate: Clusters, present: float, coming: float) -> Clusters:
+        codes = with_room(estimate.codes, present, coming)
+        return estimate if codes is estimate.codes else estimate._replace(codes=codes)
 
     def codes(self, estimate: Clusters, levels: Values) -> Values:
         return estimate.codes(levels)

@@ -14,7 +14,7 @@ from tonewave.backends._source import Metering, vote_floor
 from tonewave.colour import Colour
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import FEW_VOTES, Operator
-from tonewave.operators._ranks import black_below, even_steps, rank_curve
+from tonewave.operators._ranks import black_below, even_steps, rank_curve, with_room
 
 
 class Ranks(NamedTuple):
@@ -42,6 +42,10 @@ class Democratic(Operator[Ranks]):
         options, centres = self.options, measurement.centres
         curve = rank_curve(centres, even_steps(centres), measurement.histogram, options.max_slope)
         return Ranks(black_below(curve, vote_floor(self.colour, options.sdr_white)))
+
+    def make_room(self, estimate: Ranks, present: float, coming: float) -> Ranks:
+        codes = with_room(estimate.codes, present, coming)
+        return estimate if codes is estimate.codes else estimate._replace(codes=codes)
 
     def codes(self, estimate: Ranks, levels: Values) -> Values:
         return estimate.codes(levels)

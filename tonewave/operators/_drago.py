@@ -10,6 +10,7 @@ from tonewave.backends._arguments import Intensity
 from tonewave.backends._source import Metering
 from tonewave.operators._equations import drago_base_factor, drago_ratio
 from tonewave.operators._operator import LightCurve
+from tonewave.operators._room import Room
 
 # Drago's curve takes the brightest level to white, so a flat picture would be all white. White is
 # kept some stops above the mean: the most for a constant picture, and none from this range up.
@@ -23,6 +24,7 @@ class Adaptation(NamedTuple):
     mean: float  # the level of the geometric mean
     white: float
     fullness: float = 1.0  # `superpixel`: how much of the frame votes, from 0 to 1
+    reserve: float = 0.0  # see Room
 
 
 class Drago(LightCurve[Adaptation]):
@@ -35,6 +37,15 @@ class Drago(LightCurve[Adaptation]):
         mean = measurement.histogram.mean(low, high)
         headroom = _FLAT_HEADROOM * max(0, 1 - (high - low) / _FLAT_RANGE)
         return Adaptation(mean, max(high, mean + headroom))
+
+    def highlight(self, measurement: Measurement) -> float:
+        return measurement.histogram.extremes(self.options.clip_percent / 100)[1]
+
+    def make_room(self, estimate: Adaptation, present: float, coming: float) -> Adaptation:
+        return self.towards(estimate, estimate._replace(white=coming, reserve=0.0))
+
+    def room(self, estimate: Adaptation) -> Room:
+        return Room(estimate.white, estimate.reserve)
 
     def light(self, estimate: Adaptation, levels: Values) -> Values:
         ratio = drago_ratio(levels - estimate.mean, estimate.white - estimate.mean)

@@ -22,6 +22,7 @@ _FIXED_DIMMING = 0.75  # stops, when a declared peak asks for one fixed curve
 _BRIGHTEST_COUNTED = 3  # stops above white; a lamp adds no more than this to the brightness
 _DIMMING_POWER = 0.8  # below 1, so that a brighter picture stays brighter, and fades stay fades
 _DIMMING_ONSET = 1.5  # dimming sets in as the brightness nears white divided by this
+_LEAST_RESERVE = 1e-3  # a tenth of a code
 _LEAST_PEAK = 1.001  # a peak nearer to white than this is white
 
 
@@ -44,7 +45,8 @@ class Graded(Bt2390):
         needed = self.estimate(measurement, None)
         if needed.peak <= estimate.peak and needed.gain >= estimate.gain:
             return estimate
-        return RollOff(max(estimate.peak, needed.peak), min(estimate.gain, needed.gain))
+        peak, gain = max(estimate.peak, needed.peak), min(estimate.gain, needed.gain)
+        return estimate._replace(peak=peak, gain=gain)
 
     def roll_off(self, light: Values, peak: float) -> Values:
         knee, bend = _shoulder(peak)
@@ -52,6 +54,8 @@ class Graded(Bt2390):
         return np.minimum(light, knee) + above / (1 + bend * above)
 
     def tone(self, blend: Blend[RollOff], picture: Picture, rate: float) -> Tone:
+        if blend.estimate.reserve > _LEAST_RESERVE:
+            return super().tone(blend, picture, rate)  # only a table can hold that curve
         knee, bend = _shoulder(2 ** self._top(blend.estimate))
         gain = 2**blend.estimate.gain
         return Tone(mode=ToneMode.SHOULDER, fade=self.fade, fade_gain=gain, knee=knee, bend=bend)

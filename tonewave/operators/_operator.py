@@ -19,6 +19,7 @@ from tonewave.backends._workspace import Workspace
 from tonewave.colour import Colour
 from tonewave.colour._transfers import srgb_from_light
 from tonewave.operators._estimate import Blend, E
+from tonewave.operators._room import MOST_RESERVE, Room
 
 Memory = Mapping[str, NDArray[np.float32]]
 
@@ -124,8 +125,21 @@ class LightCurve(Operator[E]):
     def knots(self, estimate: E) -> Values:
         """Ascending levels from black to white, close enough for straight pieces between."""
 
+    def room(self, estimate: E) -> Room:
+        """What `make_room` has set aside."""
+        return Room()
+
     def codes(self, estimate: E, levels: Values) -> Values:
-        return srgb_from_light(np.minimum(self.light(estimate, levels), 1))
+        return srgb_from_light(self.room(estimate).light(self.light(estimate, levels), levels))
+
+    def towards(self, estimate: E, raised: E) -> E:
+        """`make_room` for an estimate that has a `reserve`: that first, and then a higher white."""
+        room = self.room(estimate)
+        if self.room(raised).white <= room.white:
+            return estimate
+        reserve = min(1 - float(self.light(raised, np.array([room.white]))[0]), MOST_RESERVE)
+        short = room.falls_short_of(reserve)
+        return estimate._replace(reserve=reserve) if short else raised  # type: ignore[attr-defined]
 
     def curve(self, estimate: E) -> Curve:
         levels = self.knots(estimate)
@@ -134,5 +148,6 @@ class LightCurve(Operator[E]):
         return Curve.through(levels, light)
 
     def tone(self, blend: Blend[E], picture: Picture, rate: float) -> Tone:
-        table = picture.workspace.table("curve0", self.curve(blend.estimate))
+        curve = self.room(blend.estimate).curve(self.curve(blend.estimate))
+        table = picture.workspace.table("curve0", curve)
         return Tone(curve=table, mode=ToneMode.LIGHT, fade=self.fade, as_printed=self.as_printed)

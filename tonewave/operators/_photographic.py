@@ -17,6 +17,7 @@ from tonewave.operators._black_offset import Shifted, measure_over_black, scene_
 from tonewave.operators._equations import kiser_key, reinhard
 from tonewave.operators._estimate import Blend, E, mixed
 from tonewave.operators._operator import LightCurve
+from tonewave.operators._room import Room
 
 KISER_LUMINANCE = Metering(Intensity.WEIGHTED, (0.27, 0.67, 0.06))
 _DEEPEST_KNOT = -14  # stops from the mean: under half a code, at any key
@@ -42,6 +43,7 @@ class Zones(NamedTuple):
     white: float
     key: float  # in stops
     offset: float = 0.0  # the share of black that is taken off each channel, not just luminance
+    reserve: float = 0.0  # see Room
 
 
 class Exposure(NamedTuple):
@@ -110,6 +112,15 @@ class Photographic(PhotographicCurve[Zones]):
         shifted, black_from_mean = _shifted_zones(lit)
         offset = scene * float(np.interp(black_from_mean, _SHADOW_AND_OFFSET, (0, 1)))
         return mixed(_unshifted_zones(histogram, (low, high), flatness, 1 - scene), shifted, offset)
+
+    def highlight(self, measurement: Measurement) -> float:
+        return measurement.histogram.extremes(self.options.clip_percent / 100)[1]
+
+    def make_room(self, estimate: Zones, present: float, coming: float) -> Zones:
+        return self.towards(estimate, estimate._replace(white=coming, reserve=0.0))
+
+    def room(self, estimate: Zones) -> Room:
+        return Room(estimate.white, estimate.reserve)
 
     def exposure(self, estimate: Zones) -> Exposure:
         black, mean, white, key = (2**level for level in estimate[:4])

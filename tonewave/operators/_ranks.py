@@ -5,7 +5,9 @@ import numpy as np
 from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._histogram import Histogram
+from tonewave.colour._transfers import light_from_srgb, srgb_from_light
 from tonewave.operators._operator import MID_CODE
+from tonewave.operators._room import room_in
 
 _NATURAL_SLOPE = 40 / 255  # a stop, near mid grey, of a picture shown unchanged
 _DARK_SURFACE = 0.3  # the least code of a lowest level that fills the picture
@@ -80,3 +82,12 @@ def black_below(curve: Curve, floor: float) -> Curve:
         return curve
     kept = curve.knots[:, curve.levels > level]
     return Curve(np.column_stack([[level, 0], kept]).astype(np.float32))
+
+
+def with_room(codes: Curve, present: float, coming: float) -> Curve:
+    """`make_room` for a curve of display codes: the same object, if it has room already."""
+    room = room_in(float(light_from_srgb(codes(present))), present, coming)
+    if room is None:
+        return codes
+    levels, light = room.curve(Curve.through(codes.levels, light_from_srgb(codes.knots[1]))).knots
+    return Curve.through(levels, srgb_from_light(light))

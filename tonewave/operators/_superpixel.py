@@ -10,7 +10,7 @@ from tonewave.backends._arguments import CellArguments, Grid, SlicArguments, Ton
 from tonewave.backends._picture import Picture
 from tonewave.backends._workspace import Workspace
 from tonewave.operators._drago import Adaptation, Drago
-from tonewave.operators._equations import drago_base_factor
+from tonewave.operators._equations import drago_ratio
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import Memory
 
@@ -46,7 +46,7 @@ class Superpixel(Drago):
         return {"centres": centres, "margins": np.array(self._margins, np.float32)}
 
     def tone(self, blend: Blend[Adaptation], picture: Picture, rate: float) -> Tone:
-        workspace, (mean, white, fullness) = picture.workspace, blend.estimate
+        workspace, (mean, white, fullness, _) = picture.workspace, blend.estimate
         cell = picture.cell_for(_CELLS)
         reduced = picture.reduce("reduced", cell, 6, mean, exposed=True)
         global_curve = workspace.table("global", self.curve(blend.estimate))
@@ -77,9 +77,10 @@ class Superpixel(Drago):
         blended = workspace.run("slic_blend", slic)
         adaptation = workspace.guided_map(blended, _GUIDE_SIGMA, _GUIDE_EPSILON)
 
-        levels = self.knots(blend.estimate)
-        bases = drago_base_factor(levels[1:] - white, self.options.bias)
-        factors = Curve.through(levels, [0, *bases])
+        # The kernel multiplies these by the ratio of logarithms for each pixel's adaptation.
+        levels, light = self.room(blend.estimate).curve(self.curve(blend.estimate)).knots
+        ratios = drago_ratio(np.minimum(levels, white) - mean, white - mean)
+        factors = Curve.through(levels, light / ratios)
         return Tone(
             curve=workspace.table("curve0", factors),
             map=adaptation,

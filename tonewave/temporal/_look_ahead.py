@@ -23,14 +23,14 @@ class Measured:
 
 
 def in_hindsight(frames: Sequence[Measured]) -> list[Measured]:
-    """The frames, with what the newest shows of the others: that a cut was a flash or a dissolve."""
+    """The newest frame can show that what looked like a cut was a flash or a dissolve."""
     *earlier, newest = frames
     if not earlier or not newest.outline:
         return [*frames]
     last = earlier[-1]
     if newest.event is Event.RETURN and (count := last.watch.age) <= len(earlier):
         flash = [replace(each, outline=None, event=Event.FLASH) for each in earlier[-count:]]
-        return [*earlier[:-count], *flash, replace(newest, event=Event.NONE)]
+        return [*earlier[:-count], *flash, newest]
     if last.event is Event.CUT and last.watch.is_continued_by(newest.outline):
         earlier[-1] = replace(last, event=Event.LEAP)
     return [*earlier, newest]

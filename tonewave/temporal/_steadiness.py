@@ -43,6 +43,7 @@ _LEAST_TRUST = 0.02  # even a frame of a few stars moves the curve in the end
 _FADE_MASKS = 0.9  # the share of a fade in that the curve may cancel, so that it never dips
 _KEPT_FADE_MASKS = 1.25  # `covering` never dips by itself, so this restrains only an overlay
 _PROBES = [0, *range(4, 124, 8), 125]  # of a profile: all but the brightest 2%
+_ROOM_STAGES = 2  # `make_room` may give a reserve first, and then a higher white
 _SEARCH_STEPS = 6
 _SEARCH_AIM = 0.9  # a formula's curve moves most at first, so a step is cut by more than its excess
 
@@ -68,7 +69,7 @@ class Lag:
         reach, profile = outline.overlay_points, outline.profile
         middle = profile[reach:-reach]
         beyond = np.maximum(self.settled[: -2 * reach] - middle, middle - self.settled[2 * reach :])
-        moved = np.sort(np.abs(profile - self.settled))[profile.size // 2]
+        moved = np.sort(np.abs(profile - self.settled))[-reach]
         return float(max(np.sort(beyond)[beyond.size // 2], min(moved, abs(self.witnessed))))
 
     def grown(self, watch: Watch) -> "Lag":
@@ -110,17 +111,17 @@ class SteadyStep:
         return aimed(moved, blend.target), lag.lessened(self.outline, settling * taken)
 
     def _follow(self, blend: Blend[Any], rate: float, urgency: float) -> tuple[Blend[Any], float]:
-        coming = self.coming if urgency == 1 else None
-        if coming:
-            room = self.operator.make_room(blend.estimate, coming.present, coming.level)
-            if room is not blend.estimate:
-                return self._anticipate(Blend(blend.estimate, room), coming), 0.0
-        if coming or not has_curves(blend.start):  # mixing curves is slow, and the device does it
+        # Room is made beforehand only where the limit would keep it from being made in time.
+        if self.coming and urgency == 1 and self.operator.options.adaptation_time:
+            if (room := self._with_room(blend.estimate, self.coming)) is not blend.estimate:
+                return self._anticipate(Blend(blend.estimate, room), self.coming), 0.0
+            target = blend.target
+            for _ in range(_ROOM_STAGES):
+                target = self._with_room(target, self.coming)
+            blend = aimed(blend, target)
+        if not has_curves(blend.start):  # mixing curves is slow, and the device does it
             moved = advanced(blend, rate).estimate
-            wanted = self.operator.covering(moved, self.measurement)
-            if coming:
-                wanted = self.operator.make_room(wanted, coming.present, coming.level)
-            if wanted is not moved:
+            if (wanted := self.operator.covering(moved, self.measurement)) is not moved:
                 blend, rate = Blend(blend.estimate, wanted), 1.0
         calm = self._for_this_frame(_CALM)
         if urgency > _BRISK:
@@ -128,13 +129,16 @@ class SteadyStep:
         return self._limited(blend, rate, calm.times(urgency))
 
     def _most_urgency(self, blend: Blend[Any], calm: _Limit) -> float:
-        """Beyond a brisk pace, or the integrator's own, a step only cancels the picture's change."""
+        """Past a brisk pace, or the integrator's, a step may only cancel the picture's change."""
         now = self._codes(blend.estimate)
         gap = self._codes(blend.target) - now
         leaked = self._excess(gap, calm) * leak(self.seconds, self.operator.options.adaptation_time)
         before = self.operator.codes(blend.estimate, self._probes(self.earlier or self.outline))
         cancelled = float((before - now).mean()) * math.copysign(1, gap.sum())
         return max(_BRISK, _LEAK_MARGIN * leaked) + max(cancelled, 0) / calm.mean
+
+    def _with_room(self, estimate: Estimate, coming: Coming) -> Any:
+        return self.operator.make_room(estimate, coming.present, coming.level)
 
     def _anticipate(self, way: Blend[Any], coming: Coming) -> Blend[Any]:
         """Spread the change evenly over the frames that are left."""

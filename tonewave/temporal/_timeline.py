@@ -110,16 +110,16 @@ class Timeline:
         else:
             is_keyframe = self._follow_live(shot, frame, rate, seconds)
         blend = earlier if self.operator.smoothing is Smoothing.DELAYED else shot.blend
-        return Decision(blend, False, is_keyframe, 0.0 if frame.event is Event.FLASH else rate)
+        return Decision(blend, False, is_keyframe, rate)
 
     def _allow_for_flash(self, frame: Measured) -> None:
-        """Without look-ahead, a flash is known only once it is over. It is then undone."""
+        """A flash is known only once it is over. Whatever it did to the shot is then undone."""
         if frame.event is Event.RETURN and self.interrupted:
             self.shot = self.interrupted
             self.operator.begin_scene(self.shot.memory)
         if frame.watch.before is None:
             self.interrupted = None
-        elif frame.watch.age == 1 and frame.event is not Event.FLASH and self.shot:
+        elif frame.watch.age == 1 and self.shot:
             memory = self.operator.remember(frame.picture.workspace)
             # A backend has room for only so many unfinished solves.
             self.interrupted = replace(self.shot, upcoming=(), memory=memory)
