@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tonewave._arrays import Values
+from tonewave._gamut import NO_PROBES, GamutCounts
 from tonewave._histogram import Histogram
 from tonewave._level_grid import NO_VOTES, LevelGrid
 
@@ -16,6 +17,7 @@ class Measurement:
     histogram: Histogram  # of intensity, as the operator meters it
     luminance: Histogram | None = None  # only where it could tell more than the first
     grid: LevelGrid = NO_VOTES  # of the same votes as the histogram
+    gamut: GamutCounts = NO_PROBES
     # Where a black offset crowds the first into a few bins: its votes, less `pedestal` of light.
     magnified: Histogram | None = None
     pedestal: float = 0.0
@@ -45,10 +47,12 @@ class Measurement:
                     if part.magnified
                 ]
             )
+        gamut = GamutCounts.pooled([part.gamut for part in parts])
         return replace(
             parts[0],
             histogram=histogram,
             luminance=luminance,
             magnified=magnified,
             pedestal=pedestal,
+            gamut=gamut,
         )

@@ -50,6 +50,7 @@ struct Source {
     PowerLaw power;
     float luminance[3];  // of the source primaries, for HLG's system gamma
     float to_light[9];   // 3x3 to BT.709, times the level scale and the saturation
+    int clips_plainly;   // negative channels become zero, with no care for hue or luminance
     int intensity;
     float weights[3];
     float vote_floor;  // intensities up to this are black, and do not vote
@@ -91,15 +92,30 @@ constexpr int GRID_COLUMNS = 32, GRID_ROWS = 18, GRID_CELLS = GRID_COLUMNS * GRI
 constexpr int WIDEST_CELL = 1 << 14;  // pixels; any more could overflow a cell's sums
 
 // The level grid divides the width into `columns`, and the first `bands` into `rows`. One band in
-// every `band_step` is tallied.
+// every `band_step` is tallied. With no bands nothing is tallied, or probed.
 struct GridLayout {
     int columns, rows, bands, band_step;
+};
+
+constexpr int EXCESS_STEPS = 32, EXCESS_BINS = 4 * EXCESS_STEPS;  // see gamut.h
+
+// One band in every `band_step` is probed for colours outside BT.709.
+struct Probing {
+    float knees[3];  // the widest that there can be
+    float noise;     // a channel is not outside until it is this far below zero
+    int band_step;
+};
+
+// Of red, green and blue, in reaches; see gamut.h. With no knees, negative channels are clipped.
+struct Gamut {
+    float knees[3], bends[3];
 };
 
 // What measuring counts besides the histogram.
 struct Tallies {
     unsigned int cell_levels[GRID_CELLS];  // sums of level_of_bin
     unsigned int cell_votes[GRID_CELLS];
+    unsigned int excess[3 * EXCESS_BINS];  // probes, for each channel in turn
 };
 
 // Adds the votes of one row in every band of `row_step` to counts[BIN_COUNT]; see voting_row.
@@ -109,6 +125,7 @@ struct MeasureArguments {
     Tallies* tallies;
     int row_step;
     GridLayout grid;
+    Probing probing;
 };
 
 // Averages over cells of `cell` pixels square, on every `row_step`-th row of each from its first.
@@ -128,6 +145,7 @@ struct RenderArguments {
     unsigned char* output;
     int format;
     int dither;
+    Gamut gamut;
 };
 
 // A polyline: `count` ascending levels in stops, then as many values.

@@ -1,6 +1,7 @@
 // From a pixel's three samples to linear BT.709 light, its intensity and its vote.
 #pragma once
 
+#include "gamut.h"
 #include "transfer.h"
 
 namespace tw {
@@ -72,20 +73,10 @@ TW_INLINE Floats linear_from_signal(const Source& source, int transfer, Floats s
     return signal;
 }
 
-// A colour outside BT.709 moves straight towards the grey of its luminance until it is inside,
-// which keeps its hue. Colours that were inside are untouched.
-TW_INLINE Rgb inside_gamut(Rgb c) {
-    if (!any_negative(bits_of(c.r) | bits_of(c.g) | bits_of(c.b))) return c;
-    const Floats deficit = lesser(smallest(c), 0.0f);
-    const Mask outside = deficit < 0.0f;
-    const Floats grey = greater(luminance(c), 0.0f);
-    const Floats kept = choose(outside, grey / (grey - deficit), 1.0f);
-    return {(c.r - deficit) * kept, (c.g - deficit) * kept, (c.b - deficit) * kept};
-}
-
+// Colours outside BT.709 come out with negative channels, which gamut.h deals with.
 TW_INLINE Rgb to_bt709(const Source& source, Rgb c) {
     const float* m = source.to_light;
-    return inside_gamut({dot(c, m), dot(c, m + 3), dot(c, m + 6)});
+    return {dot(c, m), dot(c, m + 3), dot(c, m + 6)};
 }
 
 // The two steps above in one. The CPU runs them as separate loops over a strip.
@@ -118,6 +109,7 @@ TW_INLINE Floats intensity_of(const Source& source, int kind, Rgb c, Floats top)
 
 // The bin that a pixel votes for. Bin 0 stands for no vote, and is left out of histograms.
 TW_INLINE Ints vote_of(const Source& source, Rgb light) {
+    light = clipped_to_gamut(source, light);
     const Floats intensity = intensity_of(source, source.intensity, light, top_of(light));
     return bin_of(choose(intensity > source.vote_floor, intensity, 0.0f));
 }

@@ -31,7 +31,6 @@ TW_INLINE Floats at_most(Floats x, Floats positive) {
 }
 TW_INLINE Floats unit_clamped(Floats x) { return at_most(at_least(x, 0.0f), 1.0f); }
 TW_INLINE Floats top_of(Rgb c) { return at_least(c.r, at_least(c.g, at_least(c.b, TINY))); }
-TW_INLINE Floats smallest(Rgb c) { return lesser(lesser(c.r, c.g), c.b); }
 TW_INLINE Rgb scaled(Rgb c, Floats gain) { return {c.r * gain, c.g * gain, c.b * gain}; }
 
 TW_INLINE Floats dot(Rgb c, float r, float g, float b) {

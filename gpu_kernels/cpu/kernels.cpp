@@ -25,7 +25,11 @@ void render(const RenderArguments& a, int, int first, int end) {
         for (int x = 0; x < a.source.width; x += STRIP_WIDTH) {
             for (int row = 0; row < rows; ++row) {
                 const Span span(x, y + row, a.source.width);
-                read_light(a.source, span, strips[row]);
+                if (compresses(a.gamut)) {
+                    read_light(a.source, span, strips[row], Compressing{a.gamut});
+                } else {
+                    read_light(a.source, span, strips[row], Clipping());
+                }
                 tone_strip(a, span, strips[row]);
                 (a.format == OUTPUT_RGB24 ? write_rgb : write_luma)(a, span, strips[row]);
             }

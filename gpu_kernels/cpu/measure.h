@@ -1,9 +1,10 @@
-// The histogram of a frame, and its level grid.
+// The histogram of a frame, its level grid and its gamut counts.
 #pragma once
 
 #include <initializer_list>
 
 #include "pixel_lanes.h"
+#include "probe_gamut.h"
 #include "read_strip.h"
 
 #include "../common/level_grid.h"
@@ -96,13 +97,13 @@ TW_STEP void measure(const MeasureArguments& a, int, int first, int end) {
     int bins[STRIP_WIDTH];
     Tallies tallies = {};
     for (int band = first; band < end; ++band) {
-        const bool tallied = is_tallied(a.grid, band);
+        const bool tallied = is_tallied(a.grid, band), probed = is_probed(a, band);
         for (int x = 0; x < source.width; x += STRIP_WIDTH) {
             const int y = voting_row(band, x, a.row_step);
             if (y >= source.height) continue;
             if (a.row_step > 1) prefetch(source, x, voting_row(band + 1, x, a.row_step));
             const Span span(x, y, source.width);
-            read_voters(source, span, strip);
+            read_voters(source, span, strip, AsItIs());
             for (int slot = 0; slot < span.size(); slot += LANES) {
                 const Ints bin = vote_of(source, strip.get(slot));
                 lowest = lesser(lowest, (bin - 1) & (BIN_COUNT - 1));  // bin 0 wraps out of the way
@@ -111,10 +112,12 @@ TW_STEP void measure(const MeasureArguments& a, int, int first, int end) {
             }
             count_votes(span, bins, counts);
             if (tallied) tally_cells(a, band, span, bins, tallies);
+            if (probed) probe_gamut(a, span, strip, tallies);
         }
     }
     add_to_shared(a.tallies->cell_levels, tallies.cell_levels);
     add_to_shared(a.tallies->cell_votes, tallies.cell_votes);
+    add_to_shared(a.tallies->excess, tallies.excess);
     int low = BIN_COUNT - 1, high = 0;
     for (int lane = 0; lane < LANES; ++lane) {
         if (lowest.raw[lane] < low) low = lowest.raw[lane];

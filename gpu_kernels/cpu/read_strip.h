@@ -194,21 +194,37 @@ TW_STEP void linearise(const Source& __restrict source, const Span& span, Strip&
     strip.each_sample(span, [&](Floats x) { return linear_from_signal(source, TRANSFER, x); });
 }
 
-TW_STEP void convert(const Source& __restrict source, const Span& span, Strip& __restrict strip) {
+// What becomes of colours outside BT.709.
+struct AsItIs {
+    Rgb operator()(const Source&, Rgb c) const { return c; }
+};
+struct Clipping {
+    Rgb operator()(const Source& source, Rgb c) const { return clipped_to_gamut(source, c); }
+};
+struct Compressing {
+    Gamut gamut;
+    Rgb operator()(const Source&, Rgb c) const { return compressed_to_gamut(gamut, c); }
+};
+
+template <class Outside>
+TW_STEP void convert(const Source& __restrict source, const Span& span, Strip& __restrict strip,
+                     Outside outside) {
     if (source.transfer != TRANSFER_HLG) {
-        return strip.each_pixel(span, [&](Rgb c, int) { return to_bt709(source, c); });
+        return strip.each_pixel(span,
+                                [&](Rgb c, int) { return outside(source, to_bt709(source, c)); });
     }
     alignas(Floats) float gains[STRIP_WIDTH];
     for (int slot = 0, end = span.size(); slot < end; slot += LANES) {
         store(gains + slot, dot(strip.get(slot), source.luminance));
     }
     each_of(gains, span, [](Floats luminance) { return hlg_display_gain(luminance); });
-    strip.each_pixel(
-        span, [&](Rgb c, int slot) { return to_bt709(source, scaled(c, load(gains + slot))); });
+    strip.each_pixel(span, [&](Rgb c, int slot) {
+        return outside(source, to_bt709(source, scaled(c, load(gains + slot))));
+    });
 }
 
-template <bool VOTING = false>
-TW_STEP void read_light(const Source& source, const Span& span, Strip& strip) {
+template <bool VOTING = false, class Outside>
+TW_STEP void read_light(const Source& source, const Span& span, Strip& strip, Outside outside) {
     if (is_usual_video(source, span)) {
         read_usual_video<VOTING>(source, span, strip);
     } else {
@@ -218,12 +234,14 @@ TW_STEP void read_light(const Source& source, const Span& span, Strip& strip) {
     if (source.transfer == TRANSFER_PQ) linearise<TRANSFER_PQ>(source, span, strip);
     if (source.transfer == TRANSFER_HLG) linearise<TRANSFER_HLG>(source, span, strip);
     if (source.transfer == TRANSFER_POWER) linearise<TRANSFER_POWER>(source, span, strip);
-    convert(source, span, strip);
+    convert(source, span, strip, outside);
 }
 
 // The same, with black for every pixel that may not vote.
-TW_STEP void read_voters(const Source& source, const Span& span, Strip& strip) {
-    read_light<true>(source, span, strip);
+template <class Outside = Clipping>
+TW_STEP void read_voters(const Source& source, const Span& span, Strip& strip,
+                         Outside outside = {}) {
+    read_light<true>(source, span, strip, outside);
     if (source.alpha.data == nullptr) return;
     float alpha[STRIP_WIDTH];
     read_full<uint8_t>(source.alpha, span, alpha);

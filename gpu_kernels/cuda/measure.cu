@@ -1,4 +1,4 @@
-// The histogram and level grid of a frame, and its reduction to cells.
+// The histogram, level grid and gamut counts of a frame, and its reduction to cells.
 #include "read_pixel.h"
 
 #include "../common/grid.h"
@@ -33,10 +33,48 @@ TW_INLINE void tally_cells(const MeasureArguments& a, int band, int x, int bin) 
     atomicAdd(&a.tallies->cell_votes[cell], unsigned(sum >> VOTE_SHIFT));
 }
 
+TW_INLINE void find_excess(const Probing& probing, Rgb c, int (&bins)[3]) {
+    const Rgb reach = reach_of(c);
+    bins[0] = excess_bin(probing, c.r, reach.r);
+    bins[1] = excess_bin(probing, c.g, reach.g);
+    bins[2] = excess_bin(probing, c.b, reach.b);
+}
+
+// The probe whose first corner is this pixel. The others are read only if there is something to
+// confirm.
+TW_INLINE void probe_gamut(const MeasureArguments& a, int x, int y, Rgb light, unsigned* excess) {
+    const Rgb reach = reach_of(light);
+    const bool near[] = {is_near(a.probing, 0, light.r, reach.r),
+                         is_near(a.probing, 1, light.g, reach.g),
+                         is_near(a.probing, 2, light.b, reach.b)};
+    if (!near[0] && !near[1] && !near[2]) return;
+    int lowest[3], other[3];
+    find_excess(a.probing, light, lowest);
+    int highest[] = {lowest[0], lowest[1], lowest[2]};
+#pragma unroll 1
+    for (int corner = 1; corner < 4 && (lowest[0] | lowest[1] | lowest[2]); ++corner) {
+        const int column = corner % 2 ? far_corner(x, a.source.width) : x;
+        const int row = corner / 2 ? far_corner(y, a.source.height) : y;
+        find_excess(a.probing, read_unclipped_voter(a.source, column, row), other);
+        for (int index = 0; index < 3; ++index) {
+            lowest[index] = min(lowest[index], other[index]);
+            highest[index] = max(highest[index], other[index]);
+        }
+    }
+    for (int index = 0; index < 3; ++index) {
+        const int bin = probe_bin(lowest[index], highest[index]);
+        if (near[index]) atomicAdd(&excess[index * EXCESS_BINS + bin], 1u);
+    }
+}
+
+static_assert(3 * EXCESS_BINS <= MEASURE_THREADS);
+
 // Any number of blocks. Each warp takes runs of 32 pixels in turn.
 extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const MeasureArguments a) {
     __shared__ unsigned window[WINDOW_BINS];
     __shared__ int window_start;
+    __shared__ unsigned excess[3 * EXCESS_BINS];
+    if (threadIdx.x < 3 * EXCESS_BINS) excess[threadIdx.x] = 0;
     for (int slot = threadIdx.x; slot < WINDOW_BINS; slot += MEASURE_THREADS) window[slot] = 0;
     if (threadIdx.x == 0) window_start = NO_WINDOW;
     __syncthreads();
@@ -49,7 +87,9 @@ extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const M
         const int band = run / runs_in_row, x = run % runs_in_row * WARP + lane;
         const int y = voting_row(band, x, a.row_step);
         const bool inside = x < a.source.width && y < a.source.height;
-        const int bin = inside ? vote_of(a.source, read_voter(a.source, x, y)) : 0;
+        const Rgb light = inside ? read_unclipped_voter(a.source, x, y) : Rgb{};
+        const int bin = inside ? vote_of(a.source, light) : 0;
+        if (inside && starts_probe(x) && is_probed(a, band)) probe_gamut(a, x, y, light, excess);
         if (is_tallied(a.grid, band)) tally_cells(a, band, x, bin);
 
         // One lane votes for all that agree with it, so a flat picture does not queue on one bin.
@@ -72,6 +112,9 @@ extern "C" __global__ void __launch_bounds__(MEASURE_THREADS, 2) measure(const M
     for (int slot = threadIdx.x; slot < WINDOW_BINS; slot += MEASURE_THREADS) {
         if (window[slot] != 0) atomicAdd(&a.counts[window_start + slot], window[slot]);
     }
+    if (threadIdx.x < 3 * EXCESS_BINS && excess[threadIdx.x] != 0) {
+        atomicAdd(&a.tallies->excess[threadIdx.x], excess[threadIdx.x]);
+    }
 }
 
 constexpr int PACK_THREADS = 256;
@@ -82,6 +125,7 @@ constexpr int PACK_THREADS = 256;
 struct PackedCounts {
     unsigned first_bin, bins, large;
     unsigned cells[GRID_CELLS];  // the votes in the high 16 bits, and their mean level in the low
+    unsigned excess[3 * EXCESS_BINS];
 };
 
 struct PackArguments {
@@ -97,6 +141,9 @@ extern "C" __global__ void __launch_bounds__(PACK_THREADS) pack_counts(const Pac
         const unsigned votes = a.tallies->cell_votes[cell];
         const unsigned mean = (a.tallies->cell_levels[cell] + votes / 2) / max(votes, 1u);
         a.packed->cells[cell] = votes << 16 | mean;
+    }
+    for (int bin = threadIdx.x; bin < 3 * EXCESS_BINS; bin += PACK_THREADS) {
+        a.packed->excess[bin] = a.tallies->excess[bin];
     }
 
     int first = BIN_COUNT, end = 0;

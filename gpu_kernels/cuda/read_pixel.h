@@ -41,10 +41,14 @@ TW_INLINE Rgb read_samples(const Source& source, int x, int y) {
             read_chroma(source.channels[2], type, across, down)};
 }
 
-// Black for a pixel that may not vote.
-TW_INLINE Rgb read_voter(const Source& source, int x, int y) {
+// Black for a pixel that may not vote. A colour outside BT.709 is left there.
+TW_INLINE Rgb read_unclipped_voter(const Source& source, int x, int y) {
     if (source.alpha.data && read_sample(source.alpha, SAMPLE_U8, x, y) == 0.0f) return {};
     return light_from_signal(source, voting_signal(source, read_samples(source, x, y)));
+}
+
+TW_INLINE Rgb read_voter(const Source& source, int x, int y) {
+    return clipped_to_gamut(source, read_unclipped_voter(source, x, y));
 }
 
 }  // namespace tw

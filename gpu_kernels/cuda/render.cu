@@ -47,8 +47,10 @@ extern "C" __global__ void __launch_bounds__(RENDER_THREADS, 4) render(const Ren
     for (int corner = 0; corner < 4; ++corner) {
         const int wanted_x = 2 * column + corner % 2, wanted_y = 2 * row + corner / 2;
         const int x = clamped_index(wanted_x, width), y = clamped_index(wanted_y, height);
-        const Rgb light = light_from_signal(
-            a.source, signal_from_samples(a.source, read_samples(a.source, x, y)));
+        Rgb light = light_from_signal(a.source,
+                                      signal_from_samples(a.source, read_samples(a.source, x, y)));
+        light = compresses(a.gamut) ? compressed_to_gamut(a.gamut, light)
+                                    : clipped_to_gamut(a.source, light);
         const Rgb codes = codes_from_light(a.source, a.tone, light, x, y);
         if (writes && x == wanted_x && y == wanted_y) write_pixel(a, x, y, codes);
         if (corner % 2) {

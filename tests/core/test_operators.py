@@ -14,7 +14,7 @@ from tests.core.pictures import (
     show,
     ycbcr_planes,
 )
-from tests.oracle import local, operators, signals
+from tests.oracle import gamut, local, operators, signals
 from tonewave._curve import Curve
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._workspace import Workspace
@@ -26,8 +26,12 @@ pytestmark = pytest.mark.usefixtures("instructions")
 def light_of(frame):
     if frame.colour.transfer == "linear":
         return frame.to_array().astype(np.float64)
-    light = signals.to_light(signals.from_ycbcr(frame.planes, 10), frame.colour.transfer)
-    return signals.inside_gamut(light @ signals.gamut_matrix("bt2020", "bt709").T)
+    light, probed = (
+        signals.to_light(signals.from_ycbcr(frame.planes, 10, siting=siting), frame.colour.transfer)
+        @ signals.gamut_matrix("bt2020", "bt709").T
+        for siting in ("left", None)
+    )
+    return gamut.compressed(light, gamut.limits(probed))
 
 
 def mapped(frame, **options):

@@ -5,7 +5,7 @@ import pytest
 
 import tonewave
 from tests.core.pictures import landscape, play, show, ycbcr_planes
-from tests.oracle import operators, signals
+from tests.oracle import gamut, operators, signals
 from tonewave import Frame
 from tonewave._formats import FORMATS
 
@@ -14,9 +14,12 @@ pytestmark = pytest.mark.usefixtures("instructions")
 FIXED = {"operator": "bt2390", "source_peak": 4000, "dither": False}
 
 
-def expected_codes(signal, transfer="pq", primaries="bt2020"):
-    light = signals.to_light(signal, transfer) @ signals.gamut_matrix(primaries, "bt709").T
-    return operators.bt2390(signals.inside_gamut(light), peak=4000)
+def expected_codes(signal, transfer="pq", measured=None):
+    """Measuring does not interpolate chroma, so it may see another signal than is rendered."""
+    to_bt709 = signals.gamut_matrix("bt2020", "bt709").T
+    light = signals.to_light(signal, transfer) @ to_bt709
+    probed = light if measured is None else signals.to_light(measured, transfer) @ to_bt709
+    return operators.bt2390(gamut.compressed(light, gamut.limits(probed)), peak=4000)
 
 
 def assert_within_one_code(actual, expected):
@@ -57,7 +60,8 @@ def test_yuv_output_at_awkward_sizes(size, output):
     (out,) = play([Frame.from_planes(planes, format="yuv420p10le")], output_format=output, **FIXED)
     luma, *chroma = out.planes
     actual = [luma, *(chroma if output == "yuv420p" else np.moveaxis(chroma[0], -1, 0))]
-    expected = signals.to_yuv420(expected_codes(signals.from_ycbcr(planes, 10)))
+    signal, measured = (signals.from_ycbcr(planes, 10, siting=each) for each in ("left", None))
+    expected = signals.to_yuv420(expected_codes(signal, measured=measured))
     for plane, wanted in zip(actual, expected, strict=True):
         assert np.abs(plane - wanted).max() < 1
     assert (out.colour.transfer, out.colour.matrix, out.colour.range) == (
@@ -78,7 +82,9 @@ def test_random_codes_under_every_tag(transfer, matrix, range, siting):
     tags = {"transfer": transfer, "matrix": matrix, "range": range, "chroma_location": siting}
     frame = Frame.from_planes(planes, format="yuv420p10le", **tags)
     signal = signals.from_ycbcr(planes, 10, matrix, range, siting)
-    assert_within_one_code(show(frame, **FIXED), 255 * expected_codes(signal, transfer))
+    measured = signals.from_ycbcr(planes, 10, matrix, range, None)
+    measured[planes[0] <= signals.to_ycbcr(np.full(3, 0.01), 10, matrix, range)[0]] = 0  # as bars
+    assert_within_one_code(show(frame, **FIXED), 255 * expected_codes(signal, transfer, measured))
 
 
 @pytest.mark.parametrize("primaries", signals.SPACES)
@@ -86,7 +92,7 @@ def test_random_codes_under_every_tag(transfer, matrix, range, siting):
 def test_sdr_transfers_and_primaries(transfer, primaries):
     signal = np.random.default_rng(3).random((16, 40, 3))
     light = signals.to_light(signal, transfer) @ signals.gamut_matrix(primaries, "bt709").T
-    light = signals.inside_gamut(light)
+    light = gamut.compressed(light, gamut.limits(light))
     expected = signals.srgb_encode(light / light.max(axis=-1, keepdims=True).clip(1))
     actual = tonewave.tonemap(signal, transfer=transfer, primaries=primaries, dither=False)
     assert_within_one_code(actual, 255 * expected)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from tests.core.measuring import EVERY_PIXEL, measure
-from tests.cuda.harness import frame_of, planes_of
+from tests.core.saturated import sweeps, video_of
+from tests.cuda.harness import assert_backends_agree, frame_of, planes_of
 from tonewave import Frame
+from tonewave._gamut import limits_for
 
 pytestmark = pytest.mark.usefixtures("cuda")
 
@@ -14,6 +16,7 @@ def assert_equal_on_both(frame, samples=EVERY_PIXEL):
     found, expected = (measure(frame, samples, backend) for backend in ("cuda", "cpu"))
     np.testing.assert_array_equal(found.grid.levels, expected.grid.levels)
     np.testing.assert_array_equal(found.grid.coverage, expected.grid.coverage)
+    np.testing.assert_array_equal(found.gamut.counts, expected.gamut.counts)
     return found
 
 
@@ -35,3 +38,19 @@ def test_pixels_that_do_not_vote():
     found = assert_equal_on_both(Frame.from_array(rgb, alpha=alpha))
     assert found.grid.coverage.min() == 0 < found.grid.coverage.mean() < 1
     assert not assert_equal_on_both(Frame.from_array(np.zeros_like(rgb))).grid.coverage.any()
+
+
+@pytest.mark.parametrize("size", [(3, 3), (261, 21), (131, 300)])
+def test_gamut_counts(size):
+    width, height = size
+    random = np.random.default_rng(0)
+    nits = sweeps(width, 38)[:height] * random.uniform(0.9, 1.1, (height, width, 3))
+    assert assert_equal_on_both(video_of(nits)).gamut.counts.any()
+
+
+@pytest.mark.parametrize("operator", ["auto", "democratic", "photographic"])
+def test_compressed_colours(operator):
+    frame = video_of(sweeps(128, 8))
+    assert min(limits_for(measure(frame).gamut)) > 0.9
+    options = {"levels": 24} if operator == "democratic" else {}
+    assert_backends_agree([frame], operator=operator, **options)

@@ -10,8 +10,8 @@ import pytest
 from tests.cuda.shim.build import preprocess, signatures
 from tests.cuda.shim.machine import Machine
 from tests.support.tools import unavailable
-from tonewave import BackendError
-from tonewave.backends import _arguments
+from tonewave import BackendError, _gamut
+from tonewave.backends import _arguments, _gamut_arguments
 from tonewave.backends._cuda import counts, launches, wavefront
 from tonewave.backends._cuda.compiler import SOURCES, compile_source, target_for
 
@@ -98,6 +98,8 @@ def test_python_and_the_kernels_agree_on_structs_and_constants(nvrtc):
         "MEASURE_THREADS": launches.MEASURE_THREADS,
         "PACK_THREADS": launches.PACK_THREADS,
         "WIDEST_CELL": _arguments.WIDEST_CELL,
+        "EXCESS_STEPS": _gamut.EXCESS_STEPS,
+        "PROBE_SIDE": _gamut_arguments.PROBE_SIDE,
         "sizeof(PackedCounts)": counts.HEADER_BYTES,
         "SOLVER_THREADS": wavefront.THREADS,
         "TILE_ENDS": wavefront.TILE_ENDS,

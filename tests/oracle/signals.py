@@ -68,10 +68,11 @@ def to_ycbcr(signal, depth, matrix="bt2020", range="limited"):
 
 
 def from_ycbcr(planes, depth, matrix="bt2020", range="limited", siting="left"):
-    """R'G'B' from three planes, with chroma interpolated bilinearly."""
+    """R'G'B' from three planes, with chroma interpolated bilinearly, or repeated if not sited."""
     luma, *chroma = (np.asarray(plane, np.float64) for plane in planes)
     axes = []
-    for full, own, offset in zip(luma.shape, chroma[0].shape, SITINGS[siting][::-1], strict=True):
+    offsets = SITINGS[siting][::-1] if siting else [np.arange(full) % 2 for full in luma.shape]
+    for full, own, offset in zip(luma.shape, chroma[0].shape, offsets, strict=True):
         axes.append(np.arange(full) if own == full else (np.arange(full) - offset) / 2)
     where = np.meshgrid(*axes, indexing="ij")
     cb, cr = (map_coordinates(plane, where, order=1, mode="nearest") for plane in chroma)
@@ -80,13 +81,6 @@ def from_ycbcr(planes, depth, matrix="bt2020", range="limited", siting="left"):
     black = 16 * step if range == "limited" else 0
     scaled = [(luma - black) / spans[0], (cb - 128 * step) / spans[1], (cr - 128 * step) / spans[1]]
     return colour.YCbCr_to_RGB(np.stack(scaled, -1), np.array(WEIGHTS[matrix]), in_legal=False)
-
-
-def inside_gamut(light):
-    grey = (light @ LUMA).clip(0)[..., None]
-    deficit = light.min(axis=-1, keepdims=True).clip(None, 0)
-    with np.errstate(invalid="ignore"):
-        return np.where(deficit < 0, (light - deficit) * grey / (grey - deficit), light)
 
 
 def to_yuv420(codes):

@@ -3,6 +3,8 @@
 from ctypes import Structure, c_float, c_int, c_longlong, c_uint, c_void_p
 from enum import IntEnum
 
+from tonewave._gamut import EXCESS_BINS
+
 SAMPLE_TYPES = {"u1": 0, "<u2": 1, "<f2": 2, "<f4": 3}
 OUTPUT_FORMATS = {"yuv420p": 0, "nv12": 1, "rgb24": 2}
 GRID_COLUMNS, GRID_ROWS, WIDEST_CELL = 32, 18, 1 << 14
@@ -66,6 +68,7 @@ class Source(Structure):
         ("power", PowerLaw),
         ("luminance", c_float * 3),
         ("to_light", c_float * 9),
+        ("clips_plainly", c_int),
         ("intensity", c_int),
         ("weights", c_float * 3),
         ("vote_floor", c_float),
@@ -113,8 +116,20 @@ class GridLayout(Structure):
     _fields_ = (("columns", c_int), ("rows", c_int), ("bands", c_int), ("band_step", c_int))
 
 
+class Probing(Structure):
+    _fields_ = (("knees", c_float * 3), ("noise", c_float), ("band_step", c_int))
+
+
+class Gamut(Structure):
+    _fields_ = (("knees", c_float * 3), ("bends", c_float * 3))
+
+
 class Tallies(Structure):
-    _fields_ = (("cell_levels", c_uint * GRID_CELLS), ("cell_votes", c_uint * GRID_CELLS))
+    _fields_ = (
+        ("cell_levels", c_uint * GRID_CELLS),
+        ("cell_votes", c_uint * GRID_CELLS),
+        ("excess", c_uint * (3 * EXCESS_BINS)),
+    )
 
 
 class MeasureArguments(Structure):
@@ -124,6 +139,7 @@ class MeasureArguments(Structure):
         ("tallies", c_void_p),
         ("row_step", c_int),
         ("grid", GridLayout),
+        ("probing", Probing),
     )
 
 
@@ -144,6 +160,7 @@ class RenderArguments(Structure):
         ("output", c_void_p),
         ("format", c_int),
         ("dither", c_int),
+        ("gamut", Gamut),
     )
 
 

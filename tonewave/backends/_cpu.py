@@ -107,7 +107,8 @@ class CpuEngine(Engine):
         self._counts[first:end] = self._counts[0] = self._counts[-1] = 0
         votes = np.frombuffer(tallies.cell_votes, np.uint32)
         means = (np.frombuffer(tallies.cell_levels, np.uint32) + votes // 2) // np.maximum(votes, 1)
-        return Counted(first if counts.size else 0, counts, means, votes)
+        excess = np.frombuffer(tallies.excess, np.uint32)
+        return Counted(first if counts.size else 0, counts, means, votes, excess)
 
     def reduce(self, arguments: ReduceArguments) -> None:
         source, grid = arguments.source, arguments.grid

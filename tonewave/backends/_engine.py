@@ -38,6 +38,7 @@ class Counted:
     counts: NDArray[np.int64]  # from the first occupied bin to the last; bin 0 never counts
     cell_levels: NDArray[np.uint32]  # rounded means of level_of_bin in level_grid.h, row by row
     cell_votes: NDArray[np.uint32]
+    excess: NDArray[np.uint32]  # as in Tallies
 
 
 class Engine(ABC):

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from tonewave._arrays import Array
+from tonewave._gamut import GamutCounts, GamutLimits
 from tonewave._histogram import Histogram
 from tonewave._measurement import Measurement
 from tonewave.backends._arguments import (
@@ -14,6 +17,8 @@ from tonewave.backends._arguments import (
     RenderArguments,
     Tone,
 )
+from tonewave.backends._engine import Counted
+from tonewave.backends._gamut_arguments import compression, plan_probes
 from tonewave.backends._grid_layout import lay_out, level_grid
 from tonewave.backends._source import Metering, Reading, describe
 from tonewave.backends._workspace import Workspace
@@ -36,23 +41,14 @@ class Picture:
             self._unexposed = describe(frame, self._resident, replace(reading, exposure=0.0))
 
     def measure(self, samples: int, metering: Metering | None = None) -> Measurement:
-        """The votes of at least `samples` pixels, in runs spread over the frame."""
-        source = self._unexposed
-        if metering:
-            reading = replace(self._reading, metering=metering, exposure=0.0)
-            source = describe(self._frame, self._resident, reading)
+        """The votes of at least `samples` pixels, in runs spread over the frame.
+
+        With a `metering` other than the operator's own, there is only the histogram.
+        """
         row_step = _row_step(self.width, self.height, samples)
         if (row_step, metering) not in self._measured:
-            layout, cell_samples = lay_out(self.width, self.height, row_step)
-            arguments = MeasureArguments(source, None, None, row_step, layout)
-            # Interpolated chroma would make stray levels along bars, which a solver takes to heart.
-            arguments.source.offset_x = arguments.source.offset_y = -1
-            found = self.workspace.engine.measure(arguments)
-            looked_at = self.width * self.height // row_step
-            self._measured[row_step, metering] = Measurement(
-                Histogram(found.first_bin, found.counts, looked_at),
-                grid=level_grid(found.cell_levels, found.cell_votes, cell_samples),
-            )
+            found = self._remeter(row_step, metering) if metering else self._measure_all(row_step)
+            self._measured[row_step, metering] = found
         return self._measured[row_step, metering]
 
     def cell_for(self, cells: int) -> int:
@@ -67,13 +63,44 @@ class Picture:
         self.workspace.engine.reduce(ReduceArguments(source, grid, cell, row_step, anchor))
         return grid
 
-    def render(self, tone: Tone, format: str, *, dither: bool) -> Callable[[], Array]:
+    def render(
+        self, tone: Tone, format: str, *, dither: bool, gamut: GamutLimits | None = None
+    ) -> Callable[[], Array]:
+        """Without `gamut`, the negative channels of colours outside BT.709 are simply clipped."""
         arguments = RenderArguments(self._exposed, tone, None, OUTPUT_FORMATS[format], dither)
+        if gamut is None:
+            arguments.source.clips_plainly = True
+        elif any(gamut):
+            arguments.gamut = compression(gamut)
         size = Frame.byte_size(format, self.width, self.height)
         return self.workspace.engine.render(self._resident, arguments, size)
 
     def release(self) -> None:
         self.workspace.engine.release(self._resident)
+
+    def _measure_all(self, row_step: int) -> Measurement:
+        layout, cell_samples = lay_out(self.width, self.height, row_step)
+        has_white = self._frame.colour.transfer != "linear"
+        probing, probes = plan_probes(self.width, layout.bands, has_white=has_white)
+        arguments = MeasureArguments(self._unexposed, None, None, row_step, layout, probing)
+        histogram, found = self._count(arguments)
+        return Measurement(
+            histogram,
+            grid=level_grid(found.cell_levels, found.cell_votes, cell_samples),
+            gamut=GamutCounts(found.excess.reshape(3, -1).astype(np.int64), probes),
+        )
+
+    def _remeter(self, row_step: int, metering: Metering) -> Measurement:
+        reading = replace(self._reading, metering=metering, exposure=0.0)
+        source = describe(self._frame, self._resident, reading)
+        return Measurement(self._count(MeasureArguments(source, row_step=row_step))[0])
+
+    def _count(self, arguments: MeasureArguments) -> tuple[Histogram, Counted]:
+        # Interpolated chroma would make stray levels along bars, which a solver takes to heart.
+        arguments.source.offset_x = arguments.source.offset_y = -1
+        found = self.workspace.engine.measure(arguments)
+        looked_at = self.width * self.height // arguments.row_step
+        return Histogram(found.first_bin, found.counts, looked_at), found
 
 
 def _row_step(width: int, height: int, samples: int) -> int:

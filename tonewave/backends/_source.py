@@ -62,6 +62,7 @@ class Reading:
     sdr_white: float
     saturation: float = 1.0
     exposure: float = 0.0
+    clips_plainly: bool = False  # measure colours as `Picture.render` shows them without limits
 
 
 def vote_floor(colour: Colour, sdr_white: float) -> float:
@@ -107,6 +108,7 @@ def _template(format: str, colour: Colour, reading: Reading) -> bytes:
         power=_POWER_LAWS.get(colour.transfer, _SRGB),
         luminance=tuple(to_xyz(colour.primaries)[1]),
         to_light=tuple((np.dot(saturate, gamut) * scale * exposed).flat),
+        clips_plainly=reading.clips_plainly,
         intensity=reading.metering.kind,
         weights=reading.metering.weights,
         vote_floor=max(vote_floor(colour, reading.sdr_white) - pedestal, _DIMMEST) * exposed,

@@ -2,19 +2,26 @@
 
 import numpy as np
 
+from tonewave._gamut import EXCESS_BINS
 from tonewave._histogram import BIN_COUNT
 from tonewave.backends._arguments import GRID_CELLS, MeasureArguments
 from tonewave.backends._cuda import launches
 from tonewave.backends._cuda.tenancy import Tenancy
 from tonewave.backends._engine import Counted
 
-_HEADER = np.dtype([("extent", np.uint32, 3), ("cells", np.uint32, GRID_CELLS)])
+_HEADER = np.dtype(
+    [
+        ("extent", np.uint32, 3),
+        ("cells", np.uint32, GRID_CELLS),
+        ("excess", np.uint32, 3 * EXCESS_BINS),
+    ]
+)
 HEADER_BYTES = _HEADER.itemsize  # PackedCounts in measure.cu, which describes what follows it
 _MOST_BYTES = HEADER_BYTES + (2 + 4) * BIN_COUNT
 
 
 def fetch_counts(tenancy: Tenancy, measured: MeasureArguments) -> Counted:
-    """What the measure kernel leaves in device memory. The grid rides with the header."""
+    """What the measure kernel leaves in device memory. The tallies ride with the header."""
     packed = tenancy.scratch("engine.packed", _MOST_BYTES)
     arguments = launches.PackArguments(measured.counts, measured.tallies, packed)
     launches.pack_counts(tenancy.compute, arguments)
@@ -27,4 +34,4 @@ def fetch_counts(tenancy: Tenancy, measured: MeasureArguments) -> Counted:
         counts += words.view(np.uint16)[:bins]
         highs = words[low_words:]
         counts[highs & 0xFFFF] += highs & 0xFFFF0000
-    return Counted(first, counts, cells & 0xFFFF, cells >> 16)
+    return Counted(first, counts, cells & 0xFFFF, cells >> 16, header["excess"])
