@@ -81,6 +81,15 @@ def test_drago(bias):
     assert errors(light, papers.drago(light, bias), "drago", bias=bias).max() < 1
 
 
+def test_colours_outside_bt709_are_clipped_and_not_compressed():
+    wide = landscape(colourful=2) / 203
+    light = wide @ signals.gamut_matrix("bt2020", "bt709").T
+    frame = Frame.from_array(np.float32(wide), primaries="bt2020")
+    actual = show(frame, operator="drago", as_published=True, dither=False)
+    assert (light < 0).any(axis=-1).mean() > 0.3
+    assert np.abs(actual - 255 * papers.drago(light.clip(0))).max() < 1
+
+
 def test_drago_sees_every_pixel_of_a_large_frame(monkeypatch):
     monkeypatch.setattr("tonewave.temporal._timeline.MOST_VOTES", 100)
     light = LIGHT.copy()

@@ -89,10 +89,16 @@ export class OptionsForm {
     if (schema.operators && !schema.operators.includes(operator)) return false;
     if (name === "temporal") return this.#usualTemporal !== null;
     if (name in TEMPORAL_MODES) {
-      const chosen = this.#fields.find((field) => field.name === "temporal").value;
-      return TEMPORAL_MODES[name].includes(this.#usualTemporal && (chosen ?? this.#usualTemporal));
+      const mode = this.#usualTemporal && (this.#value("temporal") ?? this.#usualTemporal);
+      // The papers' leaky integrators run on files too.
+      const leaks = name === "adaptation_time" && this.#value("as_published");
+      return TEMPORAL_MODES[name].includes(mode) || (leaks && mode === "keyframes");
     }
     return true;
+  }
+
+  #value(name) {
+    return this.#fields.find((field) => field.name === name).value;
   }
 
   #refresh() {
