@@ -60,7 +60,13 @@ class Operator(ABC, Generic[E]):
     @property
     def reading(self) -> Reading:
         options = self.options
-        return Reading(self.metering, options.sdr_white, options.saturation, options.exposure)
+        return Reading(
+            self.metering,
+            options.sdr_white,
+            options.saturation,
+            options.exposure,
+            clips_plainly=options.as_published,
+        )
 
     def measure(self, picture: Picture, samples: int) -> Measurement:
         """What is measured of every frame, and can be pooled."""
