@@ -1,4 +1,4 @@
-"""How the pictures look: TMQI on stills, colour difference from libplacebo on graded clips.
+"""How the pictures look: TMQI and highlights on stills, difference from libplacebo on graded clips.
 
 python -m benchmarks.quality [--media FOLDER] [--sheets FOLDER]
 
@@ -17,6 +17,7 @@ from skimage.color import deltaE_ciede2000, rgb2lab
 
 import tonewave
 from benchmarks.footage import TO_SRGB, clips, frames_of, raw_input, run_ffmpeg, stills
+from benchmarks.highlights import highlights
 from benchmarks.tables import print_table
 from benchmarks.tmqi import tmqi
 
@@ -85,12 +86,14 @@ def score_stills(media: Path | None, sheets: Path | None) -> None:
         pictures |= {f"pfstmo {method}": pfstmo(light, method) for method in ("mai11", "mantiuk08")}
         pictures["libplacebo"] = libplacebo_on_still(light)
         for label, picture in pictures.items():
-            scores.setdefault(label, []).append(tmqi(light, picture))
+            scores.setdefault(label, []).append(
+                [*tmqi(light, picture), *highlights(light, picture)]
+            )
         shown[name] = {
             key: pictures[key] for key in ("auto", "democratic", "pfstmo mantiuk08", "libplacebo")
         }
     rows = [[label, *(f"{x:.3f}" for x in np.mean(each, axis=0))] for label, each in scores.items()]
-    print_table([f"Mean of {len(shown)} stills", "Q", "S", "N"], rows)
+    print_table([f"Mean of {len(shown)} stills", "Q", "S", "N", "Colour kept", "Clipped"], rows)
     save_sheets(sheets, "stills", shown)
 
 

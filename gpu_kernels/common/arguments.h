@@ -80,9 +80,8 @@ struct Tone {
     float colour_mix, colour_exponent;  // TONE_CODES
     float fade;                         // how much compressed highlights pale, 0 to 1
     float fade_gain;                    // the gain that counts as no compression; 0 if none does
-    float grain;       // TONE_DETAIL: detail this small (stops^2) gets half the gain
-    float shoulder;    // TONE_DETAIL: 1 / white^2 of the final roll-off
-    float peak;        // TONE_ADAPTATION: white, in stops from the anchor
+    float shoulder;                     // TONE_DETAIL: 1 / white^2 of the final roll-off
+    float peak;                         // TONE_ADAPTATION: white, in stops from the anchor
     float knee, bend;  // TONE_SHOULDER: where the roll-off starts, after fade_gain, and how hard
     float black;       // TONE_LIGHT: a sensor's offset, taken off every channel before the curve
     int as_printed;    // weak channels have no floor, and those that overflow are simply clipped
@@ -170,6 +169,8 @@ struct BlurArguments {
 struct GuideArguments {
     Grid cells, means, output;
     float epsilon;  // variance, in stops^2, that parts texture from edges
+    Table grain;    // with three planes: the deviation that parts texture from noise, by level
+    float anchor;
 };
 
 // For kernels that turn each cell of one grid into a cell of another.

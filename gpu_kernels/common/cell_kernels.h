@@ -7,6 +7,7 @@
 #include "filters.h"
 #include "regions.h"
 #include "slic.h"
+#include "survey.h"
 
 #define TW_CELL_KERNELS(KERNEL)              \
     KERNEL(build_curve, CurveArguments)      \
@@ -16,6 +17,7 @@
     KERNEL(look_up_cells, CellArguments)     \
     KERNEL(mark_votes, CellArguments)        \
     KERNEL(pick_cells, CellArguments)        \
+    KERNEL(survey_patches, CellArguments)    \
     KERNEL(lab_cells, CellArguments)         \
     KERNEL(slic_assign, SlicArguments)       \
     KERNEL(slic_update, SlicArguments)       \

@@ -43,6 +43,13 @@ TW_INLINE Floats per_vote(const Grid& grid, int x, int y) {
     return 1.0f / greater(read_cells(grid, 0, x, y), NO_COVERAGE);
 }
 
+// 0 for an area that varies no more than its noise, and near 1 for one that varies far more.
+// Noise is then left in the base layer, where the gain of detail does not reach it.
+TW_INLINE Floats textured(Floats variance, Floats noise) {
+    const Floats share = noise / greater(variance, greater(noise, TINY));
+    return 1.0f - share * share;
+}
+
 // The guided filter's local line, shift = offset + slope * level (He, Sun and Tang, 2013).
 // `means` is `cells` blurred. With three planes (1, level, level^2) the shift leads from a level
 // to its own smoothed value. Two more (shift, level * shift) give the shift to be fitted.
@@ -50,12 +57,15 @@ TW_INLINE void fit_guide(const GuideArguments& a, int x, int y) {
     const Floats scale = per_vote(a.means, x, y), level = read_cells(a.means, 1, x, y) * scale;
     const Floats variance = greater(read_cells(a.means, 2, x, y) * scale - level * level, 0.0f);
     const Floats votes = read_cells(a.cells, 0, x, y);
-    // Squaring both terms of the usual ratio lets go of edges sooner, which narrows their halos.
-    Floats shift = 0.0f,
-           slope = -a.epsilon * a.epsilon / mul_add(variance, variance, a.epsilon * a.epsilon);
+    Floats shift = 0.0f, slope;
     if (a.means.planes > 3) {
         shift = read_cells(a.means, 3, x, y) * scale;
         slope = (read_cells(a.means, 4, x, y) * scale - level * shift) / (variance + a.epsilon);
+    } else {
+        const Floats grain = look_up(a.grain, from_stops(level + a.anchor));
+        // The usual ratio is 1 / (1 + edge). The square lets go of strong edges, which would halo.
+        const Floats edge = variance * (1.0f / a.epsilon);
+        slope = textured(variance, grain * grain) / polynomial(edge, -1.0f, -1.0f, -1.0f);
     }
     write_cells(a.output, 0, x, y, votes);
     write_cells(a.output, 1, x, y, votes * (shift - slope * level));

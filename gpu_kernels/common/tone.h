@@ -34,10 +34,31 @@ TW_INLINE Rgb mix_codes(const Source& source, const Tone& tone, int kind, Rgb c,
             at_most(mul_add(alone.b, tone.colour_mix, c.b * share), 1.0f)};
 }
 
+// About 2^stops, for few stops. Its cube root is linear, much as display codes are, so detail
+// that is made stronger leaves their mean where it was.
+TW_INLINE Floats detail_factor(Floats stops) {
+    constexpr float LN_2 = 0.693147f;
+    const Floats root = greater(mul_add(stops, LN_2 / 3, 1.0f), 0.0f);
+    return root * root * root;
+}
+
+// TONE_DETAIL: the curve maps the base layer to open light, detail goes back on, and the result
+// rolls off. A colour's base rolls off by its largest channel, so that it darkens to fit the
+// display instead of paling. Near white that gives way, so that a light source still burns out.
+TW_INLINE Floats detailed_intensity(const Tone& tone, Floats level, Floats shift, Floats excess) {
+    const Floats base = from_stops(level + shift + tone.anchor), plain = look_up(tone.curve, base);
+    const Floats open = plain * detail_factor(0.0f - look_up(tone.detail, base) * shift);
+    const Floats burnt = at_most(plain * plain * tone.shoulder, 1.0f);
+    const Floats top = plain * mix(excess, 1.0f, burnt);
+    const Floats rolled = lesser(open * mul_add(open, tone.shoulder, 1.0f), open + 1.0f);
+    return rolled * (plain + 1.0f) / ((open + 1.0f) * (top + 1.0f));
+}
+
 // The display light that a level should have in a local mode, where 1 is white. `level` counts
-// from the anchor, and `shift` is the map's offset plus its slope times that.
+// from the anchor, and `shift` is the map's offset plus its slope times that. `excess` is the
+// largest channel over the intensity.
 TW_INLINE Floats local_intensity(const Tone& tone, int mode, Floats intensity, Floats level,
-                                 Floats shift) {
+                                 Floats shift, Floats excess) {
     if (mode == TONE_GAIN_MAP) {  // the gain leads to a display code, and there is no curve
         const PowerLaw srgb = {2.4f, 0.055f, 0.04045f, 1 / 12.92f};
         return light_from_power(srgb, from_stops(lesser(level + shift, 0.0f)));
@@ -48,12 +69,7 @@ TW_INLINE Floats local_intensity(const Tone& tone, int mode, Floats intensity, F
         return look_up(tone.curve, intensity) * stops_of(from_stops(adapted) + 1.0f) /
                stops_of(from_stops(tone.peak - shift) + 1.0f);
     }
-    // TONE_DETAIL: the curve maps the base layer, detail goes back on, and the sum rolls off.
-    const Floats base = from_stops(level + shift + tone.anchor);
-    const Floats detail = 0.0f - shift, energy = detail * detail;
-    const Floats gain = mix(1.0f, look_up(tone.detail, base), energy / (energy + tone.grain));
-    const Floats open = look_up(tone.curve, base) * from_stops(gain * detail);
-    return lesser(open * mul_add(open, tone.shoulder, 1.0f) / (open + 1.0f), 1.0f);
+    return detailed_intensity(tone, level, shift, excess);
 }
 
 // Takes a colour's largest channel to `wanted`, or to 1 if that is less. The weaker channels of
@@ -136,7 +152,7 @@ TW_INLINE Floats wanted_top(const Source& source, const Tone& tone, Rgb c, Ints 
     if (tone.map.planes > 1) {
         shift = mul_add(interpolate_cells(tone.map, 1, x, y, tone.cells_per_pixel), level, shift);
     }
-    return local_intensity(tone, tone.mode, intensity, level, shift) * excess;
+    return local_intensity(tone, tone.mode, intensity, level, shift, excess) * excess;
 }
 
 // Display codes, 0..1, for the pixels at (x, y). The CPU runs the steps as separate loops.

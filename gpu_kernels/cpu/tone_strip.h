@@ -97,7 +97,7 @@ TW_STEP void interpolate_strip(const Tone& tone, int plane, const Span& span, fl
 // Replaces each intensity by its display light.
 template <int MODE>
 TW_STEP void map_locally(const Tone& __restrict tone, const Span& span,
-                         float* __restrict intensities) {
+                         const float* __restrict excess, float* __restrict intensities) {
     alignas(Floats) float levels[STRIP_WIDTH], shifts[STRIP_WIDTH], slopes[STRIP_WIDTH];
     const bool sloped = tone.map.planes > 1;
     interpolate_strip(tone, 0, span, shifts);
@@ -110,7 +110,7 @@ TW_STEP void map_locally(const Tone& __restrict tone, const Span& span,
     }
     const auto shown = [&](int at) {
         return local_intensity(tone, MODE, load(intensities + at), load(levels + at),
-                               load(shifts + at));
+                               load(shifts + at), load(excess + at));
     };
     for (int slot = 0; slot < end; slot += 2 * LANES) {
         const Floats first = shown(slot), second = shown(slot + LANES);
@@ -131,13 +131,13 @@ TW_STEP void map_to_light(const RenderArguments& __restrict a, const Span& span,
     }
     switch (a.tone.mode) {
         case TONE_GAIN_MAP:
-            map_locally<TONE_GAIN_MAP>(a.tone, span, shown);
+            map_locally<TONE_GAIN_MAP>(a.tone, span, excess, shown);
             break;
         case TONE_DETAIL:
-            map_locally<TONE_DETAIL>(a.tone, span, shown);
+            map_locally<TONE_DETAIL>(a.tone, span, excess, shown);
             break;
         case TONE_ADAPTATION:
-            map_locally<TONE_ADAPTATION>(a.tone, span, shown);
+            map_locally<TONE_ADAPTATION>(a.tone, span, excess, shown);
             break;
         default:
             each_of(shown, span,

@@ -72,6 +72,16 @@ def test_a_video_frame_is_measured_at_most_twice(machine, monkeypatch, operator,
     assert max(counts) <= 2
 
 
+def test_a_keyframe_of_linear_light_keeps_to_the_budget(machine):
+    """The survey's cells alone would be 90 KiB."""
+    frame = frame_of("rgbf16le", 480, 256)
+    with Session(temporal="off") as session:
+        machine.copies.clear()
+        [out] = session.push(frame)
+    crossed = sum(size for *ends, size in machine.copies if ends.count("host") == 1)
+    assert 10 << 10 < crossed - len(frame.data) - len(out.data) <= 64 << 10
+
+
 def test_launches_in_a_solve(machine):
     solver = _cuda.working_gpus()[0].take_solver()
     machine.counts.clear()

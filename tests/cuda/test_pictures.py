@@ -58,6 +58,13 @@ def test_chroma_locations(location):
     assert_backends_agree([frame_of("yuv420p10le", chroma_location=location)], dither=False)
 
 
+@pytest.mark.parametrize("detail", [0, 1])
+def test_a_scene_with_noisy_shadows(detail):
+    light = np.exp2(np.linspace(-10, 0, 150))[:, None] * [1, 0.7, 0.4]
+    light = light + np.random.default_rng(0).normal(0, 2e-3, (70, 150, 3))
+    assert_backends_agree([Frame.from_array(light.astype(np.float32))], detail=detail)
+
+
 def test_colour_options():
     options = {"intensity": "luminance", "colour_exponent": 0.7, "saturation": 1.3}
     assert_backends_agree([frame_of("rgb48le")], **options, **fewer_levels("democratic"))

@@ -1,7 +1,8 @@
 """The local operators, for pictures in which every pixel votes."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, map_coordinates
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter, map_coordinates, uniform_filter
 
 from tests.oracle.operators import binned, display, drago_curve, drago_levels
 from tests.oracle.signals import LUMA, colour, srgb_decode
@@ -23,23 +24,48 @@ def enlarge(plane, cell):
     return map_coordinates(plane, np.meshgrid(*axes, indexing="ij"), order=1, mode="nearest")
 
 
-def guided(level, moments, sigma, epsilon, cell, power=1):
+def guided(level, moments, sigma, epsilon, cell):
     """The fast guided filter, given the cells' means of guide, guide², input and their product."""
     guide, square, target, product = (blur(plane, sigma) for plane in moments)
-    slope = (product - guide * target) ** power / ((square - guide**2) ** power + epsilon**power)
+    slope = (product - guide * target) / (square - guide**2 + epsilon)
     offset = target - slope * guide
     return enlarge(blur(slope, sigma), cell) * level + enlarge(blur(offset, sigma), cell)
 
 
-def scene(light, open_light, detail_gain, cell):
+def box(plane, radius):
+    options = {"size": 2 * radius + 1, "mode": "constant"}
+    return uniform_filter(plane, **options) / uniform_filter(np.ones_like(plane), **options)
+
+
+def scene(light, open_light, detail_gain, grain, cell):
     intensity = light @ LUMA
-    level = np.log2(intensity)
-    first, second = cell_means(level, cell), cell_means(level**2, cell)
-    base = guided(level, (first, second, first, second), 1.5, 0.35, cell, power=2)
-    detail = level - base
-    gain = 1 + (detail_gain(base) - 1) * detail**2 / (detail**2 + 0.03**2)
-    x = open_light(base) * np.exp2(gain * detail)
-    return display(light, intensity, (x * (1 + x / 2.2**2) / (1 + x)).clip(0, 1))
+    level, radius = np.log2(intensity), round(max(intensity.shape) / cell / 64)
+    mean, square = (box(cell_means(plane, cell), radius) for plane in (level, level**2))
+    variance = square - mean**2
+    above_noise = 1 - (grain(mean) ** 2 / variance).clip(0, 1) ** 2
+    share = above_noise / (1 + variance / 0.28 + (variance / 0.28) ** 2)
+    slope, offset = (enlarge(box(plane, radius - 1), cell) for plane in (share, share * mean))
+    detail = slope * level - offset
+
+    plain = open_light(level - detail)
+    x = plain * (1 + detail_gain(level - detail) * detail * np.log(2) / 3).clip(0) ** 3
+    top, burnt = plain * light.max(axis=-1) / intensity, (plain / 2.2) ** 2
+    darkening = (1 + plain) / (1 + top + burnt * (plain - top))
+    return display(light, intensity, darkening * (x * (1 + x / 2.2**2) / (1 + x)).clip(0, 1))
+
+
+def patches(light):
+    """For every 4x4 cells of 4x4 pixels: level, variance within and between cells, luminance."""
+
+    def cells(plane):  # every other row is read
+        pixels = plane[::2].reshape(plane.shape[0] // 4, 2, -1, 4).swapaxes(1, 2)
+        return sliding_window_view(pixels.reshape(*pixels.shape[:2], 8), (4, 4), (0, 1))
+
+    level, luminance = cells(np.log2(light @ LUMA)), cells(light @ LUMA / light.max(axis=-1))
+    bends = [np.diff(level.mean(axis=2), 2, axis) ** 2 for axis in (2, 3)]
+    planes = level.mean(axis=2), level.var(axis=2), *bends, luminance.mean(axis=2)
+    level, fine, down, across, luminance = (plane.mean(axis=(2, 3)) for plane in planes)
+    return level, fine, (down + across) / 2 / 6, luminance
 
 
 def cluster_gain(light, codes, cell):

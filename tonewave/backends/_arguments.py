@@ -102,7 +102,6 @@ class Tone(Structure):
         ("colour_exponent", c_float),
         ("fade", c_float),
         ("fade_gain", c_float),
-        ("grain", c_float),
         ("shoulder", c_float),
         ("peak", c_float),
         ("knee", c_float),
@@ -183,7 +182,14 @@ class BlurArguments(Structure):
 
 
 class GuideArguments(Structure):
-    _fields_ = (("cells", Grid), ("means", Grid), ("output", Grid), ("epsilon", c_float))
+    _fields_ = (
+        ("cells", Grid),
+        ("means", Grid),
+        ("output", Grid),
+        ("epsilon", c_float),
+        ("grain", Table),
+        ("anchor", c_float),
+    )
 
 
 class CellArguments(Structure):

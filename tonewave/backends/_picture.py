@@ -59,7 +59,7 @@ class Picture:
         """Averages over square cells; see ReduceArguments in arguments.h."""
         grid = self.workspace.grid(name, -(-self.width // cell), -(-self.height // cell), planes)
         source = self._exposed if exposed else self._unexposed
-        row_step = -(-cell // _ROWS_PER_CELL)
+        row_step = _cell_row_step(cell)
         self.workspace.engine.reduce(ReduceArguments(source, grid, cell, row_step, anchor))
         return grid
 
@@ -101,6 +101,15 @@ class Picture:
         found = self.workspace.engine.measure(arguments)
         looked_at = self.width * self.height // arguments.row_step
         return Histogram(found.first_bin, found.counts, looked_at), found
+
+
+def pixels_read(cell: int) -> int:
+    """How many pixels of a whole cell `Picture.reduce` averages."""
+    return cell * len(range(0, cell, _cell_row_step(cell)))
+
+
+def _cell_row_step(cell: int) -> int:
+    return -(-cell // _ROWS_PER_CELL)
 
 
 def _row_step(width: int, height: int, samples: int) -> int:

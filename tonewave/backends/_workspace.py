@@ -96,11 +96,7 @@ class Workspace:
         """A Gaussian of `sigma` cells, not normalised, valid until the next blur."""
         if not (sigma**2):
             return grid
-        radius, falloff = math.ceil(reach * sigma), math.exp(-0.5 / sigma**2)
-        for name, across in (("blur.across", True), ("blur.down", False)):
-            output = self.like(name, grid, grid.planes)
-            grid = self.run("blur", BlurArguments(grid, output, across, radius, falloff))
-        return grid
+        return self._convolved(grid, math.ceil(reach * sigma), math.exp(-0.5 / sigma**2))
 
     def smoothed_map(self, grid: Grid, sigma: float, reach: float = _BLUR_REACH) -> Grid:
         """The local map that a grid of votes and vote-weighted values comes to, once blurred."""
@@ -111,6 +107,26 @@ class Workspace:
         """A map that follows the picture's edges at full size; see fit_guide in filters.h."""
         fit = GuideArguments(cells, self.blur(cells, sigma), self.like("fit", cells, 3), epsilon)
         return self.smoothed_map(self.run("fit_guide", fit), sigma)
+
+    def base_map(
+        self, cells: Grid, anchor: float, radius: int, epsilon: float, grain: Table
+    ) -> Grid:
+        """The map from each level to its base layer: a guided filter of the picture by itself.
+
+        Its windows are boxes. A Gaussian's tail would feel a bright edge too faintly to know it
+        for one, and so put a halo beside it.
+        """
+        means, lines = self._convolved(cells, radius, falloff=1), self.like("fit", cells, 3)
+        self.run("fit_guide", GuideArguments(cells, means, lines, epsilon, grain, anchor))
+        # A pixel also takes from the next cell's line, and must lie in every window behind that.
+        sums = self._convolved(lines, radius - 1, falloff=1)
+        return self.run("normalise", CellArguments(sums, self.like("map", cells, 2)))
+
+    def _convolved(self, grid: Grid, radius: int, falloff: float) -> Grid:
+        for name, across in (("blur.across", True), ("blur.down", False)):
+            output = self.like(name, grid, grid.planes)
+            grid = self.run("blur", BlurArguments(grid, output, across, radius, falloff))
+        return grid
 
     def _knots(self, name: str, curve: Curve) -> Knots:
         if name not in self._uploaded or self._uploaded[name][0] is not curve:

@@ -23,21 +23,20 @@ def rank_curve(
     steps: Values,
     histogram: Histogram,
     max_slope: float | None,
-    restraint: Values | float = 1.0,
 ) -> Curve:
     """Codes that rise by `steps`, which sum to 1, from each centre to the next.
 
     `max_slope` is in codes a stop; what it saves goes to put the mean near mid grey, and then to
     the gaps between clusters. Ranks among a few levels
     say little (a wall with one lamp on it would be black), so the fewer there are, the closer the
-    curve comes to a plain exposure. `restraint` scales the slope limit, gap by gap.
+    curve comes to a plain exposure.
     """
     if max_slope is None and centres.size > 1:
         return Curve.through(centres, np.append(0, steps.cumsum()))
     steepest, trust, gaps = (
         (max_slope or _UNLIMITED_SLOPE) / 255,
         histogram.fullness**2,
-        np.diff(centres) * restraint,
+        np.diff(centres),
     )
     natural = min(_NATURAL_SLOPE, steepest)
     limits = gaps * (natural + (steepest - natural) * trust)
