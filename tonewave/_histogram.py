@@ -5,7 +5,7 @@ A level is log2 of an intensity, in stops.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,7 @@ class Histogram:
     counts: NDArray[np.int64]
     samples: int  # pixels looked at, voters or not
     frames: int = 1
+    _extremes: dict[float, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @classmethod
     def pooled(cls, histograms: Sequence["Histogram"]) -> "Histogram":
@@ -81,11 +82,13 @@ class Histogram:
 
         Even a small picture loses a vote or two, so that one hot pixel never sets its range.
         """
-        votes = self.votes
-        each = votes // self.frames
-        ignored = self.frames * max(int(share * each), min(2, each // 100)) if share else 0
-        low, high = self._cumulative.searchsorted([ignored, votes - 1 - ignored], side="right")
-        return float(self.levels[low]), float(self.levels[high])
+        if share not in self._extremes:
+            votes = self.votes
+            each = votes // self.frames
+            ignored = self.frames * max(int(share * each), min(2, each // 100)) if share else 0
+            low, high = self._cumulative.searchsorted([ignored, votes - 1 - ignored], side="right")
+            self._extremes[share] = float(self.levels[low]), float(self.levels[high])
+        return self._extremes[share]
 
     def lifted(self, light: float) -> "Histogram":
         """The same votes, with this much light added to each."""
