@@ -82,7 +82,10 @@ NO_PROBES = GamutCounts(np.zeros((3, EXCESS_BINS), np.int64), 0)
 
 def limits_for(found: GamutCounts) -> GamutLimits:
     """The least compression that leaves no flat patch. A picture inside BT.709 needs none."""
-    at_the_edge = found.counts[:, : round(_CODING_ERROR * EXCESS_STEPS)].sum(axis=1, keepdims=True)
+    edge = round(_CODING_ERROR * EXCESS_STEPS)
+    if not found.counts[:, edge:].any():
+        return GamutLimits()
+    at_the_edge = found.counts[:, :edge].sum(axis=1, keepdims=True)
     too_few = max(_IGNORED_SHARE * found.probes, _IGNORED_PROBES * found.frames)
     ignored = np.maximum(_SCATTERED_SHARE * at_the_edge, too_few)
     this_far_out = found.counts[:, :0:-1].cumsum(axis=1)

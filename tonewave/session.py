@@ -14,7 +14,6 @@ import numpy as np
 from tonewave._arrays import Array, Values, as_array, is_on_gpu, to_host
 from tonewave._errors import InputError, OptionError, TonewaveError
 from tonewave._formats import FORMATS, OUTPUT_FORMATS
-from tonewave._gamut import limits_for
 from tonewave._options import Options
 from tonewave._report import Report
 from tonewave.backends import open_engine
@@ -211,8 +210,9 @@ class Session:
         blend = decision.blend
         tone = operator.tone(blend, picture, decision.rate) if blend else unmapped(picture)
         decided = perf_counter()
-        gamut = None if self._options.as_published else limits_for(oldest.measurement.gamut)
-        pixels = picture.render(tone, stretch.output_format, dither=stretch.dither, gamut=gamut)
+        pixels = picture.render(
+            tone, stretch.output_format, dither=stretch.dither, gamut=decision.gamut
+        )
         launching = perf_counter() - decided
 
         def fetch() -> Frame:

@@ -44,6 +44,7 @@ def _scene(scene: dict[str, Any]) -> dict[str, Any]:
         "start": named(scene["start"]),
         "target": named(scene["target"]),
         "witnessed": 0,
+        "gamut": None,
         "upcoming": [each | {"estimate": named(each["estimate"])} for each in scene["upcoming"]],
         "reference": _outline(scene["reference"]),
         "memory": memory,

@@ -32,17 +32,21 @@ def next_limits(
     wanted: Sequence[GamutLimits],
     seconds: float,
     at_stake: Values = _EVERYTHING,
+    fade: float = 0.0,
 ) -> GamutLimits:
     """The limits for a frame that comes `seconds` after one shown with `in_use`.
 
     `in_use` is None at the start of a shot. `wanted` is by this frame, and by any later ones of
     the shot that are in view. `at_stake` is from this frame's `GamutCounts`: the less of the
-    picture a limit can change, the faster it may move.
+    picture a limit can change, the faster it may move. `fade` is the stops by which the picture
+    has just brightened: a shot that fades in starts too dim to measure, so its new light decides.
     """
+    if in_use is not None and not any(in_use) and not any(map(any, wanted)):
+        return in_use
     target = np.max(wanted, axis=0)
     if in_use is None:
         return GamutLimits(*target.tolist())
-    now = np.array(in_use)
+    now = target + (np.array(in_use) - target) * 2 ** -max(fade, 0)
     target = np.where(target > 0, now.clip(target, target + _SLACK), 0)
     goal = target.clip(now - _FALL * seconds, now + _RISE * seconds)
     # A limit does most while it is low.

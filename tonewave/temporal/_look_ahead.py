@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from tonewave._gamut import GamutLimits
 from tonewave._measurement import Measurement
 from tonewave.backends._picture import Picture
 from tonewave.temporal._events import FLASH_FRAMES, Event, Watch
@@ -20,6 +21,7 @@ class Measured:
     event: Event
     watch: Watch  # after this frame
     highlight: float  # its level, where there is look-ahead to use it
+    gamut: GamutLimits | None  # what this frame alone wants; none as published
 
 
 def in_hindsight(frames: Sequence[Measured]) -> list[Measured]:

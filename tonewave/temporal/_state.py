@@ -26,6 +26,7 @@ from pydantic import (
 from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._errors import InputError
+from tonewave._gamut import EXCESS_BINS, EXCESS_STEPS, GamutLimits
 from tonewave._histogram import PROFILE_POINTS
 from tonewave.backends._workspace import Workspace
 from tonewave.operators._estimate import Blend, Estimate
@@ -74,6 +75,7 @@ _Levels = Annotated[Any, PlainValidator(partial(_decode, dtype="<f4", bound=_LEV
 _Profile = Annotated[Any, PlainValidator(_checked_profile), _AS_TEXT]
 _Stops = Annotated[float, Field(ge=-2 * _LEVELS, le=2 * _LEVELS)]
 _Count = Annotated[int, Field(ge=0, le=100)]
+_Excess = Annotated[float, Field(ge=0, le=EXCESS_BINS / EXCESS_STEPS)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -179,6 +181,7 @@ class _Shot(_Record):
     upcoming: Annotated[list[_Upcoming], Field(max_length=2)]
     aiming: bool  # the target is the first upcoming keyframe
     reference: _Outline | None
+    gamut: tuple[_Excess, _Excess, _Excess] | None
     age: Annotated[int, Field(ge=0)]
     memory: dict[str, _Floats]
 
@@ -196,6 +199,7 @@ class _Shot(_Record):
             reference=_Outline.of(replace(shot.reference, cells=NO_CELLS))
             if shot.reference
             else None,
+            gamut=shot.gamut,
             age=shot.age,
             memory=dict(memory),
         )
@@ -215,6 +219,7 @@ class _Shot(_Record):
             blend=Blend(self.start.value(kind), target, self.weight),
             lag=Lag(self.settled, self.witnessed),
             reference=self.reference.value() if self.reference else None,
+            gamut=GamutLimits(*self.gamut) if self.gamut else None,
             upcoming=upcoming,
             age=self.age,
             memory=self.memory,

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
+from tonewave._gamut import GamutLimits, limits_for
 from tonewave._measurement import Measurement
 from tonewave._options import Options
 from tonewave.backends._picture import Picture
 from tonewave.operators._estimate import Blend, Estimate
 from tonewave.operators._operator import MOST_VOTES, Memory, Operator, Smoothing
 from tonewave.temporal._events import Event, Watch
+from tonewave.temporal._gamut_limits import next_limits
 from tonewave.temporal._integrator import advanced, aimed, interpolation, leak
 from tonewave.temporal._look_ahead import Measured, coming_highlight, first_shot, in_hindsight
 from tonewave.temporal._outline import Outline
@@ -42,6 +44,7 @@ class Shot:
     blend: Blend[Any]
     lag: Lag
     reference: Outline | None  # of the newest keyframe
+    gamut: GamutLimits | None  # none after a state of format 1, until the next frame
     upcoming: tuple[Keyframe, ...] = ()
     age: int = 0  # frames since the newest keyframe, in live mode
     memory: Memory = field(default_factory=dict)  # the operator's, while the shot is put aside
@@ -53,6 +56,7 @@ class Decision:
     cut: bool
     keyframe: bool
     rate: float  # for whatever else the operator smooths
+    gamut: GamutLimits | None = None  # none clips
 
 
 class Timeline:
@@ -85,7 +89,8 @@ class Timeline:
             event, watch = earlier.after(outline, operator.options.cut_threshold)
         if outline and self._interpolates and self._is_steady:
             highlight = operator.highlight(measurement)
-        frames = [*waiting, Measured(picture, measurement, outline, event, watch, highlight)]
+        gamut = None if operator.options.as_published else limits_for(measurement.gamut)
+        frames = [*waiting, Measured(picture, measurement, outline, event, watch, highlight, gamut)]
         return in_hindsight(frames) if self._interpolates else frames
 
     def decide(self, frames: Sequence[Measured], seconds: float) -> Decision:
@@ -99,7 +104,7 @@ class Timeline:
         frame, shot, is_cut = view[0], self.shot, view[0].event is Event.CUT
         if frame.outline and (shot is None or is_cut or self._is_alone):
             shot = self.shot = self._begin_shot(view, frame.outline)
-            return Decision(shot.blend, is_cut, keyframe=True, rate=1.0)
+            return Decision(shot.blend, is_cut, keyframe=True, rate=1.0, gamut=shot.gamut)
         if shot is None or self._is_alone:
             return Decision(None, cut=False, keyframe=False, rate=1.0)
 
@@ -110,7 +115,12 @@ class Timeline:
         else:
             is_keyframe = self._follow_live(shot, frame, rate, seconds)
         blend = earlier if self.operator.smoothing is Smoothing.DELAYED else shot.blend
-        return Decision(blend, False, is_keyframe, rate)
+        if frame.outline and (
+            wanted := [each.gamut for each in view if each.outline and each.gamut]
+        ):
+            at_stake = frame.measurement.gamut.at_stake
+            shot.gamut = next_limits(shot.gamut, wanted, seconds, at_stake, frame.watch.fade)
+        return Decision(blend, False, is_keyframe, rate, shot.gamut)
 
     def _allow_for_flash(self, frame: Measured) -> None:
         """A flash is known only once it is over. Whatever it did to the shot is then undone."""
@@ -129,7 +139,7 @@ class Timeline:
         # A steady shot starts as a still would. Oskarsson's first keyframe pools like any other.
         pools = self._interpolates and not self._is_steady
         estimate = self._estimate(view if pools else view[:1], 0, None)()
-        shot = Shot(Blend(estimate, estimate), Lag(outline.profile), outline)
+        shot = Shot(Blend(estimate, estimate), Lag(outline.profile), outline, view[0].gamut)
         if self._interpolates:
             self._plan_after(shot, 0, view)
         return shot
