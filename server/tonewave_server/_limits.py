@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from tonewave import Options
+from tonewave._catalogue import OPERATORS
 from tonewave_server._problems import RefusalError
 
 
@@ -54,6 +56,11 @@ class Allowance:
 
 
 # Upper estimates of peak memory, which are reserved before the work starts.
+
+
+def operator_memory(options: Options, pixels: int) -> int:
+    # As published, the local operators work on up to 13 planes of floats at the picture's size.
+    return 13 * 4 * pixels if options.as_published and OPERATORS[options.operator].local else 0
 
 
 def video_memory(width: int, height: int) -> int:

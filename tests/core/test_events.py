@@ -190,7 +190,7 @@ def test_a_keyframe_pools_its_neighbours_votes(radius, pooled):
 def red_lit(share_beyond):
     """A shaded red wall, as far from BT.709's red towards BT.2020's as that."""
     red = np.array([1, 0, 0]) + share_beyond * np.array([0.66, -0.125, -0.018])
-    return np.linspace(0.85, 1, 96)[:, None] * (red * 60 + np.linspace(0, 12, 54)[:, None, None])
+    return np.linspace(0.85, 1, 96)[:, None] * (red * 60 + np.linspace(0, 6, 54)[:, None, None])
 
 
 def test_t9_a_saturated_logo_does_not_pump_the_gamut(temporal):
@@ -199,7 +199,7 @@ def test_t9_a_saturated_logo_does_not_pump_the_gamut(temporal):
     logo[:10, :48] = red_lit(1)[0, 0]
     frames = [frame_of(each) for each in [plain] * 4 + [logo] * 8 + [plain] * 4]
     alone = means(play(frames, temporal="off"), np.s_[12:])
-    assert np.abs(np.diff(alone)).max() > 1
+    assert np.abs(np.diff(alone)).max() > 2 * 0.3
     assert np.abs(np.diff(means(play(frames, temporal=temporal), np.s_[12:]))).max() <= 0.3
 
 

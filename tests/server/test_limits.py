@@ -127,6 +127,14 @@ def test_memory_in_flight(small, small_api, clip):
     assert_problem(never_fits, 413, "limit-exceeded", "TONEWAVE_MAX_MEMORY")
 
 
+def test_the_grids_of_a_published_local_operator_count_as_memory(small, small_api):
+    picture = b"Pf\n600 500\n-1\n" + np.ones((500, 600), "<f4").tobytes()
+    options = {"operator": "cluster-gain"}
+    assert small_api.post("/v1/images", params=options, content=picture).status_code == 200
+    refused = small_api.post("/v1/images", params=options | {"as_published": 1}, content=picture)
+    assert_problem(refused, 413, "limit-exceeded", "TONEWAVE_MAX_MEMORY")
+
+
 def test_a_picture_kept_decoded_gives_way_to_work_that_needs_its_memory(small, small_api):
     picture = pfm(np.ones((300, 400, 3)))
     path = f"/v1/uploads/{small_api.post('/v1/uploads', content=picture).json()['id']}"

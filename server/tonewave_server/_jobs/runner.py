@@ -12,7 +12,7 @@ from tonewave.media import Route, VideoOutput
 from tonewave_server._disk import DataDirectory
 from tonewave_server._events import UPLOAD, Begun, Mapped
 from tonewave_server._jobs.store import JobError, JobRecord, JobStore
-from tonewave_server._limits import Allowance, video_memory
+from tonewave_server._limits import Allowance, operator_memory, video_memory
 from tonewave_server._logs import fields, request_id
 from tonewave_server._metrics import Metrics
 from tonewave_server._problems import RefusalError, as_refusal
@@ -136,6 +136,7 @@ class JobRunner:
     async def _map(self, record: JobRecord, options: Options, watch: RouteWatch) -> None:
         output = VideoOutput.parse(record.output).resolve()
         needed = video_memory(record.width, record.height)
+        needed += operator_memory(options, record.width * record.height)
 
         def note(route: Route) -> None:
             watch.update(route)

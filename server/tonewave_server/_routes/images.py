@@ -160,7 +160,7 @@ async def _mapped(
     """A worker's answer, and a note if the GPU failed and the CPU gave it."""
 
     async def attempt(options: Options) -> _Result:
-        async with worker_for(request, service, source, options.backend) as worker:
+        async with worker_for(request, service, source, options) as worker:
             return await worker.call(task, source, options, *arguments)
 
     options = service.options(chosen)
@@ -175,14 +175,14 @@ async def _mapped(
 
 @asynccontextmanager
 async def worker_for(
-    request: Request, service: Service, source: Source, backend: str
+    request: Request, service: Service, source: Source, options: Options
 ) -> AsyncIterator[Worker]:
     """A worker, with the memory that the still's header calls for reserved."""
-    async with service.still_worker(backend) as worker:
+    async with service.still_worker(options.backend) as worker:
         if await request.is_disconnected():  # it gave up while it queued
             raise ClientDisconnect
         try:
-            needed = await worker.call(stills.memory_needed, source)
+            needed = await worker.call(stills.memory_needed, source, options)
             with service.memory.hold(needed):
                 worker.cached = min(needed, stills.LARGEST_KEPT) if source.kept else 0
                 yield worker

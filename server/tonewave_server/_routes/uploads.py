@@ -46,7 +46,7 @@ async def create_upload(
     else:
         source = await receive_still(request, service, workspace, tags)
         # The worker keeps the picture decoded, so it should be one that can also map it.
-        async with worker_for(request, service, source, service.backend()) as worker:
+        async with worker_for(request, service, source, service.options({})) as worker:
             found = await worker.call(stills.describe, source)
     upload_id = await asyncio.to_thread(service.uploads.keep, workspace, owner, record)
     return Upload.model_validate(found | {"id": upload_id, "kind": record.kind})

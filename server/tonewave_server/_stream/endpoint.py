@@ -13,7 +13,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from tonewave import BackendError
 from tonewave.media import Route
 from tonewave_server._gpus import route_fields
-from tonewave_server._limits import raw_stream_memory
+from tonewave_server._limits import operator_memory, raw_stream_memory
 from tonewave_server._logs import fields
 from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._problems import RefusalError, as_refusal, validated
@@ -148,7 +148,9 @@ def _ready(keeper: Keeper, plan: Plan, mapper: Mapper) -> dict[str, Any]:
 def _frame_memory(plan: Plan, delay: int) -> int:
     if plan.input_format == CONTAINER:
         return 4 * _LARGEST_CHUNK  # the codecs' share is reserved when the size is known
-    return raw_stream_memory(plan.frame_bytes, plan.width * plan.height, delay)
+    pixels = plan.width * plan.height
+    frames = raw_stream_memory(plan.frame_bytes, pixels, delay)
+    return frames + operator_memory(plan.options, pixels)
 
 
 def _allow_input(link: Link, plan: Plan) -> None:

@@ -10,7 +10,7 @@ from tonewave import Frame
 from tonewave.media import Route
 from tonewave_server._events import Checkpoint, Event, Mapped, VideoSize
 from tonewave_server._gpus import route_fields
-from tonewave_server._limits import reply_backlog, video_memory
+from tonewave_server._limits import operator_memory, reply_backlog, video_memory
 from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Service
@@ -132,8 +132,9 @@ class Pipeline:
                     await self._link.send({"type": "checkpoint", **checkpoint_fields(event)})
             case VideoSize(width, height):
                 self._codec_memory.close()
-                memory = self._service.memory.hold(video_memory(width, height))
-                self._codec_memory.enter_context(memory)
+                needed = video_memory(width, height)
+                needed += operator_memory(self._plan.options, width * height)
+                self._codec_memory.enter_context(self._service.memory.hold(needed))
                 if self._plan.video is None:
                     await self._link.send({"type": "size", "width": width, "height": height})
             case _:

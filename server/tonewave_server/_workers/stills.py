@@ -11,6 +11,7 @@ from tonewave.media._video.framing import recognise
 from tonewave.media._video.source import Source as ByteSource
 from tonewave.session import ClippingSession
 from tonewave_server._events import Checkpoint, curve_of
+from tonewave_server._limits import operator_memory
 from tonewave_server._workers.channel import Channel
 
 if TYPE_CHECKING:
@@ -50,12 +51,13 @@ class Rendering:
 _last_upload: "dict[Path, Still]" = {}
 
 
-def memory_needed(_: Channel, source: Source) -> int:
+def memory_needed(_: Channel, source: Source, options: Options) -> int:
     """From the header alone."""
     from tonewave.media._stills.reading import still_size
 
     try:
-        return still_size(source.path, max_pixels=source.max_pixels).memory
+        size = still_size(source.path, max_pixels=source.max_pixels)
+        return size.memory + operator_memory(options, size.width * size.height)
     except UnsupportedError:
         if _is_video(source.path):
             advice = "send it to /v1/videos, or keep it with kind=video"
