@@ -21,6 +21,7 @@ from tonewave.colour._transfers import light_from_srgb, srgb_from_light
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import FEW_VOTES, Operator
 from tonewave.operators._ranks import STRAY_SHARE
+from tonewave.operators._room import room_in
 from tonewave.operators._scene_curve import base_curve
 from tonewave.operators._scene_key import Key, Landmarks
 from tonewave.operators._scene_survey import Patches, survey
@@ -83,6 +84,14 @@ class Scene(Operator[Layers]):
         grain = _GRAIN_MARGIN * deviations * (gains - 1).clip(0, 1)
         curves = (Curve.through(levels, values) for values in (light, gains, grain))
         return Layers(_mean(histogram), *curves)
+
+    def make_room(self, estimate: Layers, present: float, coming: float) -> Layers:
+        room = room_in(float(_rolled_off(estimate.light(present))), present, coming)
+        if room is None:
+            return estimate
+        levels, light = estimate.light.knots
+        levels, shown = room.curve(Curve.through(levels, _rolled_off(light))).knots
+        return estimate._replace(light=Curve.through(levels, _opened(shown)))
 
     def codes(self, estimate: Layers, levels: Values) -> Values:
         return srgb_from_light(_rolled_off(estimate.light(levels)))

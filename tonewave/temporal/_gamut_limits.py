@@ -32,21 +32,22 @@ def next_limits(
     wanted: Sequence[GamutLimits],
     seconds: float,
     at_stake: Values = _EVERYTHING,
-    fade: float = 0.0,
+    renewed: float = 0.0,
 ) -> GamutLimits:
     """The limits for a frame that comes `seconds` after one shown with `in_use`.
 
     `in_use` is None at the start of a shot. `wanted` is by this frame, and by any later ones of
     the shot that are in view. `at_stake` is from this frame's `GamutCounts`: the less of the
-    picture a limit can change, the faster it may move. `fade` is the stops by which the picture
-    has just brightened: a shot that fades in starts too dim to measure, so its new light decides.
+    picture a limit can change, the faster it may move. `renewed` is the stops by which the whole
+    picture has just brightened or changed. Its new light decides: a shot that fades in starts too
+    dim to measure, and a lamp that lights the room red hides any jump.
     """
     if in_use is not None and not any(in_use) and not any(map(any, wanted)):
         return in_use
     target = np.max(wanted, axis=0)
     if in_use is None:
         return GamutLimits(*target.tolist())
-    now = target + (np.array(in_use) - target) * 2 ** -max(fade, 0)
+    now = target + (np.array(in_use) - target) * 2**-renewed
     target = np.where(target > 0, now.clip(target, target + _SLACK), 0)
     goal = target.clip(now - _FALL * seconds, now + _RISE * seconds)
     # A limit does most while it is low.

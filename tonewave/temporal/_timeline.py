@@ -115,11 +115,7 @@ class Timeline:
         else:
             is_keyframe = self._follow_live(shot, frame, rate, seconds)
         blend = earlier if self.operator.smoothing is Smoothing.DELAYED else shot.blend
-        if frame.outline and (
-            wanted := [each.gamut for each in view if each.outline and each.gamut]
-        ):
-            at_stake = frame.measurement.gamut.at_stake
-            shot.gamut = next_limits(shot.gamut, wanted, seconds, at_stake, frame.watch.fade)
+        _follow_gamut(shot, view, seconds)
         return Decision(blend, False, is_keyframe, rate, shot.gamut)
 
     def _allow_for_flash(self, frame: Measured) -> None:
@@ -224,3 +220,12 @@ class Timeline:
         ]
         studied = operator.study(Measurement.pooled(parts), view[index].picture, previous)
         return cache(lambda: operator.estimate(studied(), previous))
+
+
+def _follow_gamut(shot: Shot, view: Sequence[Measured], seconds: float) -> None:
+    frame = view[0]
+    if frame.outline and frame.gamut:
+        wanted = [each.gamut for each in view if each.outline and each.gamut]
+        renewed = max(frame.watch.fade, 0) + frame.watch.upheaval
+        at_stake = frame.measurement.gamut.at_stake
+        shot.gamut = next_limits(shot.gamut, wanted, seconds, at_stake, renewed)
