@@ -34,20 +34,27 @@ TW_INLINE Rgb mix_codes(const Source& source, const Tone& tone, int kind, Rgb c,
             at_most(mul_add(alone.b, tone.colour_mix, c.b * share), 1.0f)};
 }
 
-// About 2^stops, for few stops. Its cube root is linear, much as display codes are, so detail
-// that is made stronger leaves their mean where it was.
-TW_INLINE Floats detail_factor(Floats stops) {
-    constexpr float LN_2 = 0.693147f;
-    const Floats root = greater(mul_add(stops, LN_2 / 3, 1.0f), 0.0f);
+// The factor for what the gain adds to detail: about 2^stops, for few stops. Its cube root, which
+// is much like a display code, moves as far up as down, so the mean code stays where it was. It
+// levels off, or fine lines that are strong already would turn black.
+TW_INLINE Floats boost_factor(Floats stops) {
+    constexpr float LN_2 = 0.693147f, REACH = 0.5f;  // the factor runs from 1/5 to 2
+    constexpr float SAG = 0.3f;  // makes up for the detail itself, which brightens on average
+    const Floats rise = clamped(stops * (LN_2 / 3), -REACH, REACH);
+    const Floats root = polynomial(rise, 1.0f, 1.0f, -SAG, -1 / (3 * REACH * REACH));
     return root * root * root;
 }
+
+constexpr float MOST_DETAIL = 32.0f;  // stops; it keeps an infinite pixel's products finite
 
 // TONE_DETAIL: the curve maps the base layer to open light, detail goes back on, and the result
 // rolls off. A colour's base rolls off by its largest channel, so that it darkens to fit the
 // display instead of paling. Near white that gives way, so that a light source still burns out.
 TW_INLINE Floats detailed_intensity(const Tone& tone, Floats level, Floats shift, Floats excess) {
     const Floats base = from_stops(level + shift + tone.anchor), plain = look_up(tone.curve, base);
-    const Floats open = plain * detail_factor(0.0f - look_up(tone.detail, base) * shift);
+    const Floats detail = lesser(0.0f - shift, MOST_DETAIL);
+    const Floats boost = boost_factor((look_up(tone.detail, base) - 1.0f) * detail);
+    const Floats open = plain * from_stops(detail) * boost;
     const Floats burnt = at_most(plain * plain * tone.shoulder, 1.0f);
     const Floats top = plain * mix(excess, 1.0f, burnt);
     const Floats rolled = lesser(open * mul_add(open, tone.shoulder, 1.0f), open + 1.0f);

@@ -210,6 +210,25 @@ def test_no_halo_at_an_edge_while_texture_is_sharpened(stops, edge):
     assert max(row[0] - row.min(), row.max() - row[-1]) <= 2
 
 
+def test_the_gain_of_detail_stops_short_of_making_noise_show():
+    def gain(noise):
+        return layers_of(
+            grey(np.exp2(np.linspace(0, 6, 288) + noise * white_noise(*SHAPE)))
+        ).detail(4)
+
+    assert gain(0.01) > 4
+    assert gain(0.1) < 2
+
+
+def test_a_faint_wire_against_the_sky_does_not_turn_black():
+    level = np.tile(np.linspace(0, 3, 2048), (64, 1)) + 0.03 * texture((64, 2048))
+    level[:, 1500] -= 1.5
+    light = grey(np.exp2(level))
+    row = shown(light)[32, :, 1]
+    assert layers_of(light).detail(2) > 4
+    assert 0.2 * row[1490] < row[1500] < 0.7 * row[1490]
+
+
 def test_a_caption_leaves_the_rest_alone_while_the_estimate_is_held(monkeypatch):
     light = landscape(512, 288)
     held = layers_of(light)

@@ -48,7 +48,8 @@ def scene(light, open_light, detail_gain, grain, cell):
     detail = slope * level - offset
 
     plain = open_light(level - detail)
-    x = plain * (1 + detail_gain(level - detail) * detail * np.log(2) / 3).clip(0) ** 3
+    added = ((detail_gain(level - detail) - 1) * detail * np.log(2) / 3 / 0.5).clip(-1, 1)
+    x = plain * np.exp2(detail) * (1 + 0.5 * (added - 0.3 * 0.5 * added**2 - added**3 / 3)) ** 3
     top, burnt = plain * light.max(axis=-1) / intensity, (plain / 2.2) ** 2
     darkening = (1 + plain) / (1 + top + burnt * (plain - top))
     return display(light, intensity, darkening * (x * (1 + x / 2.2**2) / (1 + x)).clip(0, 1))

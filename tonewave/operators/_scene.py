@@ -32,14 +32,17 @@ _OPEN_WHITE = 2.2  # the open light that the roll-off takes to white; stored sta
 _CELLS = 256  # along the longer side of the reduced copy
 _REACH = 1 / 64  # of that side: the filter's radius. Wider gives halos room to show
 _EDGE_VARIANCE = 0.28  # stops^2; higher treats stronger edges as texture, and haloes them
-_GRAIN_MARGIN = 1.05  # noise varies from place to place, and the quietest places were measured
+_GRAIN_MARGIN = 1.12  # noise varies from place to place, and the quietest places were measured
 
-_WANTED_TEXTURE = 33 / 255  # the gain is this over the texture that the curve alone would show
-_DETAIL_GAINS = (1.4, 5.0)  # the least and the most
+_WANTED_TEXTURE = 39 / 255  # the gain is this over the texture that the curve alone would show
+_DETAIL_GAINS = (1.4, 6.5)  # the least and the most
 _BARE_TEXTURE = 0.6 / 255  # a picture with about this little has only edges, which would halo
 _DIM_LIGHT = 0.003  # open light at which detail gets half of its gain
-_MOST_NOISE = 0.28  # stops of deviation, after the gain
-_NOISE_GAIN = 0.7  # where detail is all noise
+# The deviation, in display codes, that the gain may make of noise. Deep shadows are allowed less,
+# since theirs is blotchy and coloured, and the curve has already lifted it.
+_MOST_NOISE = (5.5 / 255, 3 / 255)
+_DEPTHS = (7, 9)  # stops below the bright level
+_NOISE_GAIN = 0.7  # in murk, and wherever else detail is all noise
 
 
 class Layers(NamedTuple):
@@ -76,9 +79,11 @@ class Scene(Operator[Layers]):
         light = _opened(light_from_srgb(codes))
 
         # Exposure moves the picture along the curves, and its noise goes with it.
-        deviations = noise(levels - self.options.exposure)
+        unexposed = levels - self.options.exposure
+        deviations = noise(unexposed)
         gains = 1 + (_detail_gain(patches.texture(curve)) - 1) * light / (light + _DIM_LIGHT)
-        gains = np.minimum(gains, _most_gain(deviations))
+        gains = np.minimum(gains, _most_gain(light, deviations, marks.bright - unexposed))
+        gains += (_NOISE_GAIN - gains) * key.murk(unexposed) ** 2
         gains += (gains - 1).clip(0) * (self.options.detail - 1)
         # Noise that the gain would subdue is better left in the detail.
         grain = _GRAIN_MARGIN * deviations * (gains - 1).clip(0, 1)
@@ -130,9 +135,11 @@ def _detail_gain(texture: float) -> float:
     return min(max(wanted, least), 1 + texture / _BARE_TEXTURE)
 
 
-def _most_gain(noise: Values) -> Values:
+def _most_gain(light: Values, noise: Values, depth: Values) -> Values:
+    """The gain of detail at which that noise, in stops, would begin to spoil that open light."""
+    low, high = (srgb_from_light(_rolled_off(light * np.exp2(side))) for side in (-noise, noise))
     with np.errstate(divide="ignore"):
-        return np.maximum(_MOST_NOISE / noise, _NOISE_GAIN)
+        return np.maximum(np.interp(depth, _DEPTHS, _MOST_NOISE) / ((high - low) / 2), _NOISE_GAIN)
 
 
 def _rolled_off(light: Values) -> Values:

@@ -13,8 +13,8 @@ _MAX_SLOPE = 130  # codes a stop
 _EQUALISING = 0.45  # share of the range given out by area rather than by cluster
 _BIASES = np.geomspace(1 / 8, 4, 41)  # those that are tried; beyond them the key is given up
 
-_MOST_NOISE = 6 / 255  # deviation, in display codes, that the curve's slope may make of noise
-_MURK_NOISE = 1.05  # stops; murk counts as this noisy, which leaves it a plain exposure's slope
+_MOST_NOISE = 7 / 255  # deviation, in display codes, that the curve's slope may make of noise
+_MURK_NOISE = 1.22  # stops; murk counts as this noisy, which leaves it a plain exposure's slope
 _NO_NOISE = 1e-3  # stops; this little limits no slope
 _TOE = 2.0  # stops from black to the darkest level
 
@@ -71,13 +71,12 @@ def _ranks(centres: Values, histogram: Histogram, white: float) -> Curve:
 def _calmed(levels: Values, codes: Values, key: Key, middle: float) -> Curve:
     """The curve, with less slope wherever it would stretch noise.
 
-    The middle level keeps its code, unless murk lies below it, which sinks rather than rises.
+    Noisy shadows sink. If the subject itself is noisy, its middle level keeps its code.
     """
     between, steps = (levels[1:] + levels[:-1]) / 2, np.diff(codes)
-    murk = key.murk(between)
-    noise = np.maximum(key.noise(between), _MURK_NOISE * murk**2).clip(_NO_NOISE)
+    noise = np.maximum(key.noise(between), _MURK_NOISE * key.murk(between) ** 2).clip(_NO_NOISE)
     excess = (steps - np.diff(levels) * _MOST_NOISE / noise).clip(0)
-    floor = excess @ ((between < middle) * (1 - murk))
+    floor = excess @ ((between < middle) * (1 - key.shadow(between)))
     codes = codes + floor - np.append(0, excess.cumsum())
     codes += (1 - codes[-1]) * np.interp(levels, (middle, levels[-1]), (0, 1))
     return Curve.through([levels[0] - _TOE, *levels], [0, *codes])

@@ -11,7 +11,7 @@ from tonewave.operators._ranks import STRAY_SHARE
 
 _LANDMARK_POINTS = (np.array([0.01, 0.5, 0.95, 0.99]) * PROFILE_POINTS).astype(int)
 
-_DAY_MEAN, _NIGHT_MEAN = 120 / 255, 94 / 255  # display codes
+_DAY_MEAN, _NIGHT_MEAN = 121 / 255, 100 / 255  # display codes
 # Night has two signs: lamps far above the middle level, and a middle that is low in the range.
 _LAMP_HEIGHTS = (8, 14)  # stops, from no sign to a sure one
 _LAMP_LEADS = (2, 5)  # stops above the upper level; what is as broad as that is a window
@@ -19,7 +19,7 @@ _LOW_MIDDLES = (0.42, 0.30)  # shares of the range, likewise
 _LEAST_RANGE = 6  # stops; a narrower picture shows less of the second sign
 
 # Murk is shadow with nothing in it to show: it is noise, or a blank backdrop. It is left dark.
-_NOISY = (0.13, 0.42)  # stops of deviation, from harmless to all that one would see
+_NOISY = (0.16, 0.42)  # stops of deviation, from harmless to all that one would see
 _SHADOW_DEPTHS = (2, 5)  # stops below the bright level; noise nearer to it is the subject
 _BACKDROP_SHARES = (0.3, 0.5)  # of the picture that is at one level
 _BACKDROP_DEPTHS = (8, 12)  # stops below the bright level; one that is nearer is a wall
@@ -64,9 +64,13 @@ class Key:
         mean += (_LIT_MEAN - mean) * float(murk.mean()) ** 2
         self._wanted = float((mean + (_MURK_CODE - mean) * murk) @ self._weights)
 
+    def shadow(self, levels: Values) -> Values:
+        """From 0 to 1."""
+        return _ramp(self._bright - levels, _SHADOW_DEPTHS)
+
     def murk(self, levels: Values) -> Values:
         """From 0 to 1. It never rises with level."""
-        noisy = _ramp(self.noise(levels), _NOISY) * _ramp(self._bright - levels, _SHADOW_DEPTHS)
+        noisy = _ramp(self.noise(levels), _NOISY) * self.shadow(levels)
         blank = self._blankness * (1 - _ramp(levels - self._backdrop, _BACKDROP_REACH))
         return np.maximum(noisy, blank)
 

@@ -21,8 +21,8 @@ _GRAIN_CLUMPING = 1.7  # film grain and demosaiced noise reach this many times t
 _TEXTURE_RATIO = 0.5  # the same ratio in natural texture is at least this, at any n
 _LEAST_VARIANCE = 1e-5  # stops^2; less is lost in the rounding of the cells' sums
 
-_BANDS = 12  # of level, each with as many patches
-_QUIET_SHARE = 1 / 3  # of a band's patches: the rest may hold edges
+_BANDS = 16  # of level, each with as many patches
+_QUIET_SHARE = 1 / 4  # of a band's patches: the rest may hold edges
 _BLANK = 0.003  # stops of deviation; a smoother patch was clipped or drawn, and shows no noise
 _EDGE = 1.0  # stops of deviation; a patch with more holds an edge, and counts as this much
 _EVEN_LEVELS = 0.05  # stops; patches this close to each other look alike
