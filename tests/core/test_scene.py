@@ -73,7 +73,15 @@ def patches_of(light, cell=4):
 
 @pytest.mark.parametrize(
     ("ground", "noise", "most"),
-    [(0, 0, 1), (1e-4, 0, 40), (1e-4, 1e-5, 40), (1e-3, 5e-5, 50), (3e-4, 3e-4, 30), (0, 1e-3, 30)],
+    [
+        (0, 0, 1),
+        (1e-4, 0, 40),
+        (1e-4, 1e-6, 40),
+        (1e-4, 1e-5, 40),
+        (1e-3, 5e-5, 50),
+        (3e-4, 3e-4, 30),
+        (0, 1e-3, 30),
+    ],
 )
 def test_c14_a_lit_subject_on_a_black_ground_keeps_its_colour(ground, noise, most):
     light, subject = balls()
@@ -190,6 +198,16 @@ def test_fine_texture_beside_a_smooth_sky_is_not_taken_for_noise():
     assert patches_of(grey(np.exp2(level))).noise()(0) < 0.05
 
 
+def test_the_edges_of_a_clean_render_are_not_taken_for_noise():
+    assert patches_of(balls()[0] + 0.01).noise().knots[1].max() < 0.01
+
+
+def test_a_clipped_highlight_does_not_hide_the_noise_below_it():
+    level = 0.3 * white_noise(*SHAPE)
+    level[:60] = 2
+    assert patches_of(grey(np.exp2(level))).noise()(0) == pytest.approx(0.3, rel=0.15)
+
+
 def test_a_grainy_sky_is_spared_the_gain_of_detail():
     level = 0.3 * texture() - 2
     level[:96] = np.linspace(0, 1, SHAPE[1])
@@ -216,7 +234,7 @@ def test_the_gain_of_detail_stops_short_of_making_noise_show():
             grey(np.exp2(np.linspace(0, 6, 288) + noise * white_noise(*SHAPE)))
         ).detail(4)
 
-    assert gain(0.01) > 4
+    assert gain(0.025) > 2.5
     assert gain(0.1) < 2
 
 

@@ -34,7 +34,7 @@ _REACH = 1 / 64  # of that side: the filter's radius. Wider gives halos room to 
 _EDGE_VARIANCE = 0.28  # stops^2; higher treats stronger edges as texture, and haloes them
 _GRAIN_MARGIN = 1.12  # noise varies from place to place, and the quietest places were measured
 
-_WANTED_TEXTURE = 39 / 255  # the gain is this over the texture that the curve alone would show
+_WANTED_TEXTURE = 36 / 255  # the gain is this over the texture that the curve alone would show
 _DETAIL_GAINS = (1.4, 6.5)  # the least and the most
 _BARE_TEXTURE = 0.6 / 255  # a picture with about this little has only edges, which would halo
 _DIM_LIGHT = 0.003  # open light at which detail gets half of its gain

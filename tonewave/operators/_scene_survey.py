@@ -23,7 +23,9 @@ _LEAST_VARIANCE = 1e-5  # stops^2; less is lost in the rounding of the cells' su
 
 _BANDS = 16  # of level, each with as many patches
 _QUIET_SHARE = 1 / 4  # of a band's patches: the rest may hold edges
-_BLANK = 0.003  # stops of deviation; a smoother patch was clipped or drawn, and shows no noise
+_BLANK = (
+    0.003  # stops of deviation; a smoother band may be clipped, and says nothing of darker ones
+)
 _EDGE = 1.0  # stops of deviation; a patch with more holds an edge, and counts as this much
 _EVEN_LEVELS = 0.05  # stops; patches this close to each other look alike
 
@@ -39,7 +41,6 @@ class Patches(NamedTuple):
     def noise(self) -> Curve:
         """The standard deviation of noise at each level, in stops. It never rises with level."""
         order = np.argsort(self.level, kind="stable")
-        order = order[self.deviation[order] > _BLANK]
         if order.size < _BANDS:
             return Curve.through([0], [0])
         bands = order[: order.size // _BANDS * _BANDS].reshape(_BANDS, -1)
@@ -50,7 +51,9 @@ class Patches(NamedTuple):
 
         # Fine texture can pass for noise, but a smooth band anywhere gives it away: noise is no
         # worse in brighter light, and at worst it doubles with each stop darker.
-        limits = floors * np.exp2((levels - levels[:, None]).clip(0))
+        brighter_by = (levels - levels[:, None]).clip(0)
+        clipped = (floors < _BLANK) & (brighter_by > 0)
+        limits = np.where(clipped, np.inf, floors * np.exp2(brighter_by))
         noise = np.minimum(noise, limits.min(axis=1))
         return Curve.through(levels, np.maximum.accumulate(noise[::-1])[::-1])
 
