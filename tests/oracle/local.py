@@ -39,16 +39,17 @@ def box(plane, radius):
 
 def scene(light, open_light, detail_gain, grain, cell):
     intensity = light @ LUMA
-    level, radius = np.log2(intensity), round(max(intensity.shape) / cell / 64)
+    level, radius = np.log2(intensity), round(max(intensity.shape) / cell / 85)
     mean, square = (box(cell_means(plane, cell), radius) for plane in (level, level**2))
     variance = square - mean**2
-    above_noise = 1 - (grain(mean) ** 2 / variance).clip(0, 1) ** 2
+    above_noise = 1 - (grain(binned(np.exp2(mean))) ** 2 / variance).clip(0, 1) ** 2
     share = above_noise / (1 + variance / 0.28 + (variance / 0.28) ** 2)
     slope, offset = (enlarge(box(plane, radius - 1), cell) for plane in (share, share * mean))
     detail = slope * level - offset
 
-    plain = open_light(level - detail)
-    added = ((detail_gain(level - detail) - 1) * detail * np.log(2) / 3 / 0.5).clip(-1, 1)
+    base = binned(np.exp2(level - detail))  # curves are read from tables
+    plain = open_light(base)
+    added = ((detail_gain(base) - 1) * detail * np.log(2) / 3 / 0.5).clip(-1, 1)
     x = plain * np.exp2(detail) * (1 + 0.5 * (added - 0.3 * 0.5 * added**2 - added**3 / 3)) ** 3
     top, burnt = plain * light.max(axis=-1) / intensity, (plain / 2.2) ** 2
     darkening = (1 + plain) / (1 + top + burnt * (plain - top))

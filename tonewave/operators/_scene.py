@@ -30,14 +30,14 @@ _CLUSTERS = 64  # the curve is smooth, and more make no visible difference
 _OPEN_WHITE = 2.2  # the open light that the roll-off takes to white; stored states count on it
 
 _CELLS = 256  # along the longer side of the reduced copy
-_REACH = 1 / 64  # of that side: the filter's radius. Wider gives halos room to show
+_REACH = 1 / 85  # of that side: the filter's radius. Wider gives halos room to show
 _EDGE_VARIANCE = 0.28  # stops^2; higher treats stronger edges as texture, and haloes them
 _GRAIN_MARGIN = 1.12  # noise varies from place to place, and the quietest places were measured
 
 _WANTED_TEXTURE = 36 / 255  # the gain is this over the texture that the curve alone would show
-_DETAIL_GAINS = (1.4, 6.5)  # the least and the most
+_DETAIL_GAINS = (1.4, 5.0)  # the least and the most; more puts a dark glow around clouds
 _BARE_TEXTURE = 0.6 / 255  # a picture with about this little has only edges, which would halo
-_DIM_LIGHT = 0.003  # open light at which detail gets half of its gain
+_DIM_LIGHT = 0.002  # open light at which detail gets half of its gain
 # The deviation, in display codes, that the gain may make of noise. Deep shadows are allowed less,
 # since theirs is blotchy and coloured, and the curve has already lifted it.
 _MOST_NOISE = (5.5 / 255, 3 / 255)

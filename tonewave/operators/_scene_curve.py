@@ -10,7 +10,7 @@ from tonewave.operators._scene_key import Key, Landmarks
 
 _BODY_KNOTS, _SHOULDER_KNOTS = 224, 24
 _MAX_SLOPE = 130  # codes a stop
-_EQUALISING = 0.45  # share of the range given out by area rather than by cluster
+_EQUALISING = 0.55  # share of the range given out by area rather than by cluster
 _BIASES = np.geomspace(1 / 8, 4, 41)  # those that are tried; beyond them the key is given up
 
 _MOST_NOISE = 7 / 255  # deviation, in display codes, that the curve's slope may make of noise
