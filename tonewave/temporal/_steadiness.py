@@ -39,6 +39,7 @@ _CALM_LAG = 0.15  # stops that most of the picture may wander and still count as
 _LAG_TO_DOUBLE = 0.1  # further stops that double the limit, which grows with their square
 _BRISK = 5  # times the calm limit: under a code a frame, which any motion hides
 _LEAK_MARGIN = 1.5  # the integrator moves parameters, and a curve is not straight in those
+_LOCAL_SHARE = 0.7  # of the limit on the mean; the rest is for a local map, which moves too
 _LEAST_TRUST = 0.02  # even a frame of a few stars moves the curve in the end
 _FADE_MASKS = 0.9  # the share of a fade in that the curve may cancel, so that it never dips
 _KEPT_FADE_MASKS = 1.25  # `covering` never dips by itself, so this restrains only an overlay
@@ -111,6 +112,8 @@ class SteadyStep:
         return aimed(moved, blend.target), lag.lessened(self.outline, settling * taken)
 
     def _follow(self, blend: Blend[Any], rate: float, urgency: float) -> tuple[Blend[Any], float]:
+        if self.operator.local and urgency == 1 and self._has_new_overlay():
+            return blend, 0.0  # in this frame the local map takes all of the limit
         # Room is made beforehand only where the limit would keep it from being made in time.
         if self.coming and urgency == 1 and self.operator.options.adaptation_time:
             if (room := self._with_room(blend.estimate, self.coming)) is not blend.estimate:
@@ -127,6 +130,11 @@ class SteadyStep:
         if urgency > _BRISK:
             urgency = min(urgency, self._most_urgency(blend, calm))
         return self._limited(blend, rate, calm.times(urgency))
+
+    def _has_new_overlay(self) -> bool:
+        """Whether the histogram has just moved while the grid has stood still."""
+        moved = self.outline.distance(self.earlier or self.outline)
+        return moved > _CALM_LAG + self.watch.motion[1] + abs(self.watch.fade)
 
     def _most_urgency(self, blend: Blend[Any], calm: _Limit) -> float:
         """Past a brisk pace, or the integrator's, a step may only cancel the picture's change."""
@@ -190,6 +198,8 @@ class SteadyStep:
     def _for_this_frame(self, limit: _Limit) -> _Limit:
         time_constant = self.operator.options.adaptation_time
         haste = max(_USUAL_ADAPTATION / time_constant, 1) if time_constant else math.inf
+        if self.operator.local:
+            limit = limit._replace(mean=_LOCAL_SHARE * limit.mean)
         return limit.times(self.seconds * haste * max(self.outline.confidence**2, _LEAST_TRUST))
 
     def _urgency(self, lag: Lag) -> float:
