@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from tonewave._errors import InputError, OptionError
-from tonewave._gamut import limits_for
 from tonewave._measurement import Measurement
 from tonewave._options import Options
 from tonewave.backends._cpu import CpuEngine
@@ -48,7 +47,7 @@ def cube_lut(
         estimate = operator.estimate(operator.study(pooled, picture, None)(), None)
         lattice = Picture(_lattice(size, operator.colour), workspace, operator.reading, hold=False)
         tone = operator.tone(Blend(estimate, estimate), lattice, 1.0)
-        gamut = None if options.as_published else limits_for(pooled.gamut)
+        gamut = operator.gamut_limits(pooled)
         codes = lattice.render(tone, "rgb24", dither=True, gamut=gamut)()
     entries = codes.reshape(-1, _REPEATS, 3).mean(axis=1) / 255
     return "".join(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tonewave._arrays import Values
 from tonewave._curve import Curve
+from tonewave._gamut import GamutLimits, limits_for
 from tonewave._measurement import Measurement
 from tonewave._options import Options
 from tonewave.backends._arguments import Tone, ToneMode
@@ -92,6 +93,10 @@ class Operator(ABC, Generic[E]):
     @abstractmethod
     def tone(self, blend: Blend[E], picture: Picture, rate: float) -> Tone:
         """Prepare to render. `rate` is how far anything smoothed may move in this frame."""
+
+    def gamut_limits(self, measurement: Measurement) -> GamutLimits | None:
+        """No paper treats gamut, so as published there are none, and colours are clipped."""
+        return None if self.options.as_published else limits_for(measurement.gamut)
 
     def covering(self, estimate: E, measurement: Measurement) -> E:
         """The estimate, with whatever this frame needs ahead of smoothing. By default, nothing."""

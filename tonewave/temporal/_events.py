@@ -1,6 +1,6 @@
-"""Tells cuts, fades and flashes from motion and overlays. Nothing else does.
+"""Tells cuts, fades and flashes from motion and overlays.
 
-The grid decides. An overlay changes a minority of its cells, and so is no event at all. A fade
+The grid decides. An overlay changes a minority of its cells, and leaves the rest alone. A fade
 moves every cell alike. Motion changes the cells about as much as it did a frame ago, or can be
 undone by sliding one grid over the other. A dissolve moves each cell the same way, frame after
 frame. A cut is any other change.
@@ -20,20 +20,22 @@ FLASH_FRAMES = 2  # the longest flash: a rolling shutter spreads one over two fr
 _USUAL_THRESHOLD = 0.8  # the default of `cut_threshold`, for which the next figure holds
 _LEAST_CHANGE = 0.12  # stops: a cut between two flat pictures; less is noise or a trembling hand
 _SURPRISE = 2  # a change this many times the shot's recent motion is not motion
-_UNKNOWN_MOTION = 0.35  # stops: brisk motion, which a first frame is assumed to have
+_UNKNOWN_MOTION = 0.35  # stops: brisk motion, which a new shot is assumed to have
 _SLOWEST_FADE = 0.006  # stops a frame: just over one bin
 _FADE_GROWTH = 3  # a fade's steps grow in stops as it nears black, but by no more than this
-_DIP_FRAMES = 2  # frames after black in which a leap in brightness is the start of a fade in
+_STILL = 0.004  # stops: a frame that has changed by less may be a repeat of the last
+_MOST_REPEATS = 2  # 24 frames a second in a stream of 60
+_OVERLAY_JUMP = 0.15  # stops that a histogram moves by when a bright overlay comes or goes
 
 
 class Event(Enum):
-    NONE = auto()  # stillness, motion or an overlay
+    NONE = auto()  # stillness or motion
+    OVERLAY = auto()  # a small part of the picture has changed by much
     FADE_OUT = auto()
     FADE_IN = auto()
     LEAP = auto()  # the light has changed suddenly, but by less than a cut
     CUT = auto()
     RETURN = auto()  # the picture from before the last leap or cut is back: that was a flash
-    FLASH = auto()  # what a leap or a cut turns out to be, if its return is seen in time
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,17 @@ class Watch:
     outline: Outline | None = None
     earlier_cells: Values = field(default_factory=lambda: NO_CELLS)  # of the frame before that
     motion: tuple[float, float] = (_UNKNOWN_MOTION, 0.0)  # the last two spreads, older first
-    fade: float = 0.0  # the stops by which the picture has just brightened as a whole
-    dip: int = 0  # counts down from a black frame, or a steep step towards one
+    last_fade: float = 0.0  # the stops by which the picture brightened as a whole, repeats apart
+    repeats: int = 0  # how many times the last picture has been repeated
+    is_black: bool = False  # the last frame was
+    is_dark: bool = False  # it was next to black, so a leap up from it is the start of a fade in
     before: "Watch | None" = None  # from before a leap or a cut that may yet be a flash
     age: int = 0  # frames since then
+
+    @property
+    def fade(self) -> float:
+        """The stops by which the last frame brightened as a whole."""
+        return 0.0 if self.repeats else self.last_fade
 
     @property
     def upheaval(self) -> float:
@@ -56,23 +65,36 @@ class Watch:
     def after(self, outline: Outline | None, threshold: float) -> tuple[Event, "Watch"]:
         """What the next frame is, and what to remember then. `threshold` is `cut_threshold`."""
         if outline is None:
-            return Event.NONE, Watch(self.outline, motion=self.motion, dip=_DIP_FRAMES + 1)
-        dip = max(self.dip - 1, 0)
+            return Event.NONE, Watch(self.outline, motion=self.motion, is_black=True)
         if self.outline is None:
-            return Event.NONE, Watch(outline, dip=dip)
+            return Event.NONE, Watch(outline, is_dark=self.is_black)
 
         change = outline.change_from(self.outline)
         if self.before and self.before._is_back(outline, change, self.age + 1):
             return Event.RETURN, Watch(outline, motion=self.before.motion)
         event, fade = self._classify(self.outline, outline, change, threshold)
-        if fade < -threshold / 2:
-            dip = _DIP_FRAMES
-        watch = Watch(outline, self.outline.cells, (self.motion[1], change.spread), fade, dip)
+        watch = self._moved_on(outline, change, event, fade, threshold)
         if self.before and self.age < FLASH_FRAMES:
             return event, replace(watch, before=self.before, age=self.age + 1)
         if event in {Event.LEAP, Event.CUT}:
             return event, replace(watch, before=Watch(self.outline, motion=self.motion), age=1)
         return event, watch
+
+    def _moved_on(
+        self, outline: Outline, change: Change, event: Event, fade: float, threshold: float
+    ) -> "Watch":
+        assert self.outline
+        if change.size < _STILL and not self.is_black:
+            if self.repeats == _MOST_REPEATS:
+                return Watch(outline, motion=(0.0, 0.0))
+            # A repeated frame does not interrupt a fade or a movement.
+            motion, repeats = (self.motion[1],) * 2, self.repeats + 1
+            return replace(self, outline=outline, motion=motion, repeats=repeats, before=None)
+        # What looked like a cut may be the start of violent motion, so it counts for one frame.
+        motion = (self.motion[1], change.spread)
+        motion = (change.spread, _UNKNOWN_MOTION) if event is Event.CUT else motion
+        is_dark = self.is_black or fade < -threshold / 2
+        return Watch(outline, self.outline.cells, motion, fade, is_dark=is_dark)
 
     def _classify(
         self, earlier: Outline, outline: Outline, change: Change, threshold: float
@@ -90,15 +112,17 @@ class Watch:
             if (residue := aligned(earlier.cells, outline.cells)) is None:
                 return Event.CUT, fade
             change = residue
-        fades_on = fade * self.fade > 0 and abs(fade) < _FADE_GROWTH * abs(self.fade)
-        if fades_on or (self.dip and fade > 0):
+        fades_on = fade * self.last_fade > 0 and abs(fade) < _FADE_GROWTH * abs(self.last_fade)
+        if fades_on or (self.is_dark and fade > 0):
             return fading, fade
         if abs(change.shift) > max(threshold, expected):
             return Event.CUT, fade
         if abs(fade) > _LEAST_CHANGE:
             return Event.LEAP, fade
-        # One step up may be flicker. One step down does no harm if it is taken for a fade.
-        return (fading if fade < 0 else Event.NONE), fade
+        if fade < 0:  # one step up may be flicker, but one down does no harm if taken for a fade
+            return fading, fade
+        is_overlay = outline.distance(earlier) > _OVERLAY_JUMP + change.size
+        return (Event.OVERLAY if is_overlay else Event.NONE), fade
 
     def is_continued_by(self, outline: Outline) -> bool:
         """Whether the next frame carries the last change on, as in a dissolve."""

@@ -1,6 +1,9 @@
 """Turns a session state of format 1 into format 2."""
 
+import base64
 from typing import Any
+
+import numpy as np
 
 # Format 1 listed an estimate's numbers, and then its curves, without names.
 _FIELDS = {
@@ -31,7 +34,10 @@ def _scene(scene: dict[str, Any]) -> dict[str, Any]:
     method = scene["setting"].partition(" ")[0]
     number_names, curve_names = _FIELDS[method]
     memory = dict(scene["memory"])
-    arrays = {"centroids": memory.pop("centroids", "")} if method == "cluster-gain" else {}
+    arrays = {}
+    if method == "cluster-gain":
+        centroids = base64.b64decode(memory.pop("centroids", ""), validate=True)
+        arrays["centroids"] = np.frombuffer(centroids, "<f4").astype("<f8")
 
     def named(estimate: dict[str, Any]) -> dict[str, Any]:
         return {
@@ -50,8 +56,9 @@ def _scene(scene: dict[str, Any]) -> dict[str, Any]:
         "memory": memory,
     }
     previous = scene["previous"]
-    watch = {"outline": _outline(previous), "fade": previous["fade"] if previous else 0}
-    watch |= {"earlier_cells": _NO_CELLS, "motion": [0, 0], "dip": 0, "before": None, "age": 0}
+    watch = {"outline": _outline(previous), "last_fade": previous["fade"] if previous else 0}
+    watch |= {"earlier_cells": _NO_CELLS, "motion": [0, 0], "before": None, "age": 0}
+    watch |= {"repeats": 0, "is_black": False, "is_dark": False}
     return {"setting": scene["setting"], "shot": shot, "interrupted": None, "watch": watch}
 
 

@@ -39,8 +39,8 @@ def next_limits(
     `in_use` is None at the start of a shot. `wanted` is by this frame, and by any later ones of
     the shot that are in view. `at_stake` is from this frame's `GamutCounts`: the less of the
     picture a limit can change, the faster it may move. `renewed` is the stops by which the whole
-    picture has just brightened or changed. Its new light decides: a shot that fades in starts too
-    dim to measure, and a lamp that lights the room red hides any jump.
+    picture has just brightened or changed. Each such stop halves the way that is left, at once:
+    a shot that fades in starts too dim to measure, and so large a change hides the move.
     """
     if in_use is not None and not any(in_use) and not any(map(any, wanted)):
         return in_use

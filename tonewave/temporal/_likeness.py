@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tonewave._arrays import Values
 
@@ -28,9 +29,13 @@ class Change(NamedTuple):
         return abs(self.shift) + self.spread
 
 
+def is_lit(cells: Values) -> NDArray[np.bool_]:
+    return ~np.isnan(cells)
+
+
 def change_between(before: Values, after: Values) -> Change:
     steps = (after - before).ravel()
-    steps = steps[steps == steps]
+    steps = steps[is_lit(steps)]
     if steps.size < _LEAST_SHARED * before.size:
         return Change()
     shift = _median(steps)
@@ -40,7 +45,7 @@ def change_between(before: Values, after: Values) -> Change:
 def aligned(before: Values, after: Values) -> Change | None:
     """The change once the camera's movement is undone, or None if these are different pictures."""
     rows, columns = before.shape
-    lit = [(cells == cells).astype(np.float64) for cells in (before, after)]
+    lit = [is_lit(cells).astype(np.float64) for cells in (before, after)]
     edges = [_edges(cells) for cells in (before, after)]
     energy = [(each**2).sum(axis=0) for each in edges]
 
@@ -66,7 +71,7 @@ def is_veiled(clear: Values, veiled: Values) -> bool:
     That may lift some cells by stops, but it darkens none, and leaves many as they were.
     """
     steps = (veiled - clear).ravel()
-    steps = steps[steps == steps]
+    steps = steps[is_lit(steps)]
     if steps.size < _LEAST_SHARED * clear.size:
         return False
     lowest, unchanged = np.quantile(steps, [_STRAY_SHARE, _UNCHANGED_SHARE])
@@ -78,14 +83,14 @@ def goes_on(first: Values, second: Values, third: Values) -> bool:
     if not first.shape == second.shape == third.shape:
         return False
     step = third - second
-    moved = step == step
+    moved = is_lit(step)
     if np.count_nonzero(moved) < _LEAST_SHARED * step.size:
         return False
     moved &= np.abs(step) > _median(np.abs(step[moved])) / 2
     earlier = (second - first)[moved] / step[moved]
     # A cell that has just come out of black has no earlier step, and counts if it still rises.
     alike = np.where(
-        earlier == earlier, (earlier > 1 / _STEP_RATIO) & (earlier < _STEP_RATIO), step[moved] > 0
+        is_lit(earlier), (earlier > 1 / _STEP_RATIO) & (earlier < _STEP_RATIO), step[moved] > 0
     )
     return bool(np.count_nonzero(alike) > _AGREEMENT * alike.size)
 
@@ -94,7 +99,7 @@ def _edges(cells: Values) -> Values:
     """Slopes down and across. Each row's and column's mean is removed: horizons are all alike."""
     padded = np.pad(cells, 1, constant_values=np.nan)
     slopes = np.array([padded[2:, 1:-1] - padded[:-2, 1:-1], padded[1:-1, 2:] - padded[1:-1, :-2]])
-    known = (slopes == slopes) & (cells == cells)
+    known = is_lit(slopes) & is_lit(cells)
     slopes = np.where(known, slopes / (np.abs(slopes) + _EDGE), 0)
     for plane, axis in ((0, 1), (1, 0)):
         count = known[plane].sum(axis, keepdims=True).clip(1)

@@ -30,8 +30,9 @@ def in_hindsight(frames: Sequence[Measured]) -> list[Measured]:
     if not earlier or not newest.outline:
         return [*frames]
     last = earlier[-1]
-    if newest.event is Event.RETURN and (count := last.watch.age) <= len(earlier):
-        flash = [replace(each, outline=None, event=Event.FLASH) for each in earlier[-count:]]
+    if newest.event is Event.RETURN:
+        count = min(last.watch.age, len(earlier))  # its first frame may have gone already
+        flash = [replace(each, outline=None, event=Event.NONE) for each in earlier[-count:]]
         return [*earlier[:-count], *flash, newest]
     if last.event is Event.CUT and last.watch.is_continued_by(newest.outline):
         earlier[-1] = replace(last, event=Event.LEAP)

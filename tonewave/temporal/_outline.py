@@ -7,7 +7,7 @@ import numpy as np
 from tonewave._arrays import Values
 from tonewave._histogram import FULL_COVERAGE, PROFILE_POINTS
 from tonewave._measurement import Measurement
-from tonewave.temporal._likeness import Change, change_between
+from tonewave.temporal._likeness import Change, change_between, is_lit
 
 OVERLAY_SHARE = 0.125  # of the frame: the most that a caption, a logo or an inset covers
 NO_CELLS: Values = np.empty((0, 1))
@@ -50,7 +50,7 @@ class Outline:
         if earlier.cells.shape != self.cells.shape:
             return Change(shift=self.distance(earlier))
         change = change_between(earlier.cells, self.cells)
-        before, after = earlier.cells == earlier.cells, self.cells == self.cells
+        before, after = is_lit(earlier.cells), is_lit(self.cells)
         either = np.count_nonzero(before | after)
         is_substantial = either > 2 * OVERLAY_SHARE * after.size
         if is_substantial and np.count_nonzero(before ^ after) > _BARS * either:

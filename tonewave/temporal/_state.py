@@ -72,6 +72,7 @@ _AS_TEXT = PlainSerializer(_encode)
 _Floats = Annotated[Any, PlainValidator(partial(_decode, dtype="<f4", bound=1e9)), _AS_TEXT]
 _Knots = Annotated[Any, PlainValidator(_checked_knots), _AS_TEXT]
 _Levels = Annotated[Any, PlainValidator(partial(_decode, dtype="<f4", bound=_LEVELS)), _AS_TEXT]
+_Doubles = Annotated[Any, PlainValidator(partial(_decode, dtype="<f8", bound=_LEVELS)), _AS_TEXT]
 _Profile = Annotated[Any, PlainValidator(_checked_profile), _AS_TEXT]
 _Stops = Annotated[float, Field(ge=-2 * _LEVELS, le=2 * _LEVELS)]
 _Count = Annotated[int, Field(ge=0, le=100)]
@@ -86,7 +87,7 @@ class _Record(BaseModel):
 class _Estimate(_Record):
     numbers: dict[str, Annotated[float, Field(ge=-_LEVELS, le=_LEVELS)]]
     curves: dict[str, _Knots]
-    arrays: dict[str, _Levels]
+    arrays: dict[str, _Doubles]
 
     @classmethod
     def of(cls, estimate: Any) -> Self:
@@ -94,7 +95,7 @@ class _Estimate(_Record):
         return cls(
             numbers={name: value for name, value in fields if isinstance(value, Real)},
             curves={name: value.knots for name, value in fields if isinstance(value, Curve)},
-            arrays={n: value.astype("<f4") for n, value in fields if isinstance(value, np.ndarray)},
+            arrays={n: value.astype("<f8") for n, value in fields if isinstance(value, np.ndarray)},
         )
 
     def value(self, kind: type[Estimate]) -> Estimate:
@@ -102,7 +103,7 @@ class _Estimate(_Record):
         fields: dict[str, Any] = {
             **self.numbers,
             **{name: Curve(knots) for name, knots in self.curves.items()},
-            **{name: values.astype(np.float64) for name, values in self.arrays.items()},
+            **self.arrays,
         }
         declared = {name: get_origin(hint) or hint for name, hint in get_type_hints(kind).items()}
         if all(isinstance(value, declared.get(name, ())) for name, value in fields.items()):
@@ -147,8 +148,10 @@ class _Watch(_Record):
     outline: _Outline | None
     earlier_cells: _Cells
     motion: tuple[_Stops, _Stops]
-    fade: _Stops
-    dip: _Count
+    last_fade: _Stops
+    repeats: _Count
+    is_black: bool
+    is_dark: bool
     before: "_Watch | None"
     age: _Count
 
@@ -162,9 +165,12 @@ class _Watch(_Record):
         return cls(**vars(watch) | records)
 
     def value(self) -> Watch:
-        outline, cells = self.outline.value() if self.outline else None, self.earlier_cells.value()
-        before = self.before.value() if self.before and self.before.outline else None
-        return Watch(outline, cells, self.motion, self.fade, self.dip, before, self.age)
+        values: dict[str, Any] = {
+            "outline": self.outline and self.outline.value(),
+            "earlier_cells": self.earlier_cells.value(),
+            "before": self.before.value() if self.before and self.before.outline else None,
+        }
+        return Watch(**vars(self) | values)
 
 
 class _Upcoming(_Record):
@@ -228,7 +234,7 @@ class _Shot(_Record):
 
 class _Scene(_Record):
     setting: str  # the method and the kind of frame; under any other, the scene starts afresh
-    shot: _Shot
+    shot: _Shot | None  # none while every frame has been black
     interrupted: _Shot | None
     watch: _Watch
 
@@ -263,19 +269,17 @@ class State(_Record):
         if scene is None or scene.setting != setting:
             return
         kind = timeline.operator.estimate_type
-        timeline.shot = scene.shot.value(kind)
+        timeline.shot = scene.shot.value(kind) if scene.shot else None
         timeline.interrupted = scene.interrupted.value(kind) if scene.interrupted else None
         timeline.watch = scene.watch.value()
-        timeline.operator.begin_scene(scene.shot.memory)
+        timeline.operator.begin_scene(scene.shot.memory if scene.shot else {})
 
 
-def capture_scene(timeline: Timeline, setting: str, workspace: Workspace) -> _Scene | None:
+def capture_scene(timeline: Timeline, setting: str, workspace: Workspace) -> _Scene:
     shot, interrupted = timeline.shot, timeline.interrupted
-    if shot is None:
-        return None
     return _Scene(
         setting=setting,
-        shot=_Shot.of(shot, timeline.operator.remember(workspace)),
+        shot=_Shot.of(shot, timeline.operator.remember(workspace)) if shot else None,
         interrupted=_Shot.of(interrupted, interrupted.memory) if interrupted else None,
         watch=_Watch.of(timeline.watch),
     )

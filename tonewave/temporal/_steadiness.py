@@ -37,14 +37,18 @@ _BEFORE_HIGHLIGHT = _Limit(21 / 255, 72 / 255)  # too large for an overlay: clip
 _USUAL_ADAPTATION = 0.5  # seconds; a shorter `adaptation_time` raises the limit in proportion
 _CALM_LAG = 0.15  # stops that most of the picture may wander and still count as calm
 _LAG_TO_DOUBLE = 0.1  # further stops that double the limit, which grows with their square
+_PARTIAL_URGENCY = 4  # the most, when only part of the picture has changed and the rest would pump
 _BRISK = 5  # times the calm limit: under a code a frame, which any motion hides
 _LEAK_MARGIN = 1.5  # the integrator moves parameters, and a curve is not straight in those
 _LOCAL_SHARE = 0.7  # of the limit on the mean; the rest is for a local map, which moves too
 _LEAST_TRUST = 0.02  # even a frame of a few stars moves the curve in the end
-_FADE_MASKS = 0.9  # the share of a fade in that the curve may cancel, so that it never dips
-_KEPT_FADE_MASKS = 1.25  # `covering` never dips by itself, so this restrains only an overlay
+_FADE_MASKS = 0.9  # the share of a fade that the curve may cancel, so that it never reverses
+# A graded curve nearly cancels a bright fade in, so it needs more. This still restrains a caption.
+_KEPT_FADE_MASKS = 1.25
 _PROBES = [0, *range(4, 124, 8), 125]  # of a profile: all but the brightest 2%
 _ROOM_STAGES = 2  # `make_room` may give a reserve first, and then a higher white
+_SHORT_WAY = 16 / 255
+_STEEPEST = 64 / 255  # what a change of one stop can show as
 _SEARCH_STEPS = 6
 _SEARCH_AIM = 0.9  # a formula's curve moves most at first, so a step is cut by more than its excess
 
@@ -65,13 +69,18 @@ class Lag:
     settled: Values  # that picture's profile
     witnessed: float = 0.0  # the stops of change since then that the grid has seen in all of it
 
-    def stops(self, outline: Outline) -> float:
-        """An overlay moves each quantile by only so many places. That much needs a witness."""
+    def stops(self, outline: Outline) -> tuple[float, float]:
+        """For most of the picture, and for any part of it that is larger than an overlay.
+
+        An overlay shifts the profile by only so many places. So a level that stays within that
+        reach has moved only as far as the grid saw the whole picture change.
+        """
         reach, profile = outline.overlay_points, outline.profile
         middle = profile[reach:-reach]
         beyond = np.maximum(self.settled[: -2 * reach] - middle, middle - self.settled[2 * reach :])
-        moved = np.sort(np.abs(profile - self.settled))[-reach]
-        return float(max(np.sort(beyond)[beyond.size // 2], min(moved, abs(self.witnessed))))
+        beyond.sort()
+        moved = min(np.sort(np.abs(profile - self.settled))[-reach], abs(self.witnessed))
+        return float(max(beyond[beyond.size // 2], moved)), float(beyond[-1])
 
     def grown(self, watch: Watch) -> "Lag":
         faded = self.witnessed + watch.fade  # signed, so that flicker does not add up
@@ -99,7 +108,7 @@ class SteadyStep:
         """Move `rate` of the way to the target, or as much of that as would go unnoticed."""
         fade, keeps_fades = self.watch.fade, self.operator.keeps_fades
         darker = self._darker(blend) if self.event is Event.FADE_IN else None
-        if keeps_fades and (fade < 0 or darker):
+        if keeps_fades and (self.watch.last_fade < 0 or darker):
             # The curve holds through a fade out and keeps abreast of a fade in: neither is a lag.
             moved = self._keep_abreast(blend, darker, _KEPT_FADE_MASKS) if darker else blend
             return aimed(moved, blend.target), Lag(lag.settled + fade, lag.witnessed)
@@ -112,7 +121,7 @@ class SteadyStep:
         return aimed(moved, blend.target), lag.lessened(self.outline, settling * taken)
 
     def _follow(self, blend: Blend[Any], rate: float, urgency: float) -> tuple[Blend[Any], float]:
-        if self.operator.local and urgency == 1 and self._has_new_overlay():
+        if self.operator.local and urgency == 1 and self.event is Event.OVERLAY:
             return blend, 0.0  # in this frame the local map takes all of the limit
         # Room is made beforehand only where the limit would keep it from being made in time.
         if self.coming and urgency == 1 and self.operator.options.adaptation_time:
@@ -127,14 +136,9 @@ class SteadyStep:
             if (wanted := self.operator.covering(moved, self.measurement)) is not moved:
                 blend, rate = Blend(blend.estimate, wanted), 1.0
         calm = self._for_this_frame(_CALM)
-        if urgency > _BRISK:
+        if urgency > 1:
             urgency = min(urgency, self._most_urgency(blend, calm))
         return self._limited(blend, rate, calm.times(urgency))
-
-    def _has_new_overlay(self) -> bool:
-        """Whether the histogram has just moved while the grid has stood still."""
-        moved = self.outline.distance(self.earlier or self.outline)
-        return moved > _CALM_LAG + self.watch.motion[1] + abs(self.watch.fade)
 
     def _most_urgency(self, blend: Blend[Any], calm: _Limit) -> float:
         """Past a brisk pace, or the integrator's, a step may only cancel the picture's change."""
@@ -143,6 +147,10 @@ class SteadyStep:
         leaked = self._excess(gap, calm) * leak(self.seconds, self.operator.options.adaptation_time)
         before = self.operator.codes(blend.estimate, self._probes(self.earlier or self.outline))
         cancelled = float((before - now).mean()) * math.copysign(1, gap.sum())
+        # A window that opens raises the mean too, but hides no change in the rest.
+        cancelled = min(cancelled, _STEEPEST * (self.watch.motion[1] + abs(self.watch.fade)))
+        if self.watch.last_fade < 0 and self.event is not Event.LEAP:  # a fade out must not rise
+            return max(_FADE_MASKS * cancelled / calm.mean, 1)
         return max(_BRISK, _LEAK_MARGIN * leaked) + max(cancelled, 0) / calm.mean
 
     def _with_room(self, estimate: Estimate, coming: Coming) -> Any:
@@ -171,10 +179,11 @@ class SteadyStep:
         """The blend, advanced as far as the limit allows, and the share of `rate` that that is."""
         if blend.start is blend.target or blend.weight >= 1:
             return blend, 1.0
-        if has_curves(blend.start):  # the codes are linear in the weight
+        if has_curves(blend.start):  # mixing them is slow, and a short way is nearly straight
             gap = (self._codes(blend.target) - self._codes(blend.start)) * (1 - blend.weight)
-            taken = 1 / max(self._excess(gap * rate, limit), 1)
-            return advanced(blend, rate * taken), taken
+            if np.abs(gap).max() < _SHORT_WAY:
+                taken = 1 / max(self._excess(gap * rate, limit), 1)
+                return advanced(blend, rate * taken), taken
         before, taken = self._codes(blend.estimate), 1.0
         for _ in range(_SEARCH_STEPS):
             moved = advanced(blend, rate * taken)
@@ -203,5 +212,8 @@ class SteadyStep:
         return limit.times(self.seconds * haste * max(self.outline.confidence**2, _LEAST_TRUST))
 
     def _urgency(self, lag: Lag) -> float:
-        excess = lag.stops(self.outline) * self.outline.confidence**2 - _CALM_LAG
-        return 1 + (max(excess, 0) / _LAG_TO_DOUBLE) ** 2
+        whole, part = (
+            1 + (max(stops * self.outline.confidence**2 - _CALM_LAG, 0) / _LAG_TO_DOUBLE) ** 2
+            for stops in lag.stops(self.outline)
+        )
+        return max(whole, min(part, _PARTIAL_URGENCY))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
-from tonewave._gamut import GamutLimits, limits_for
+from tonewave._gamut import GamutLimits
 from tonewave._measurement import Measurement
 from tonewave._options import Options
 from tonewave.backends._picture import Picture
@@ -89,7 +89,7 @@ class Timeline:
             event, watch = earlier.after(outline, operator.options.cut_threshold)
         if outline and self._interpolates and self._is_steady:
             highlight = operator.highlight(measurement)
-        gamut = None if operator.options.as_published else limits_for(measurement.gamut)
+        gamut = operator.gamut_limits(measurement)
         frames = [*waiting, Measured(picture, measurement, outline, event, watch, highlight, gamut)]
         return in_hindsight(frames) if self._interpolates else frames
 
@@ -102,7 +102,10 @@ class Timeline:
 
     def _decide(self, view: Sequence[Measured], seconds: float) -> Decision:
         frame, shot, is_cut = view[0], self.shot, view[0].event is Event.CUT
-        if frame.outline and (shot is None or is_cut or self._is_alone):
+        # An operator that adapts to any light cannot keep up with so steep a fade in.
+        is_relit = frame.event is Event.FADE_IN and not self.operator.keeps_fades
+        is_relit = is_relit and frame.watch.fade > self.operator.options.cut_threshold
+        if frame.outline and (shot is None or is_cut or is_relit or self._is_alone):
             shot = self.shot = self._begin_shot(view, frame.outline)
             return Decision(shot.blend, is_cut, keyframe=True, rate=1.0, gamut=shot.gamut)
         if shot is None or self._is_alone:
