@@ -115,3 +115,13 @@ def test_an_offset_that_drifts_is_removed_from_video(temporal):
     outputs = play(frames, operator="photographic", temporal=temporal, keyframe_interval=3)
     assert max(darkest(light, codes(out)) for out in outputs) <= 35
     assert np.ptp([codes(out).mean() for out in outputs]) < 3
+
+
+def test_a_dull_scene_under_an_offset_that_its_lamps_set(shared_media):
+    light = read_still(shared_media / "stills" / "GoldenGate.exr").frame.to_array().astype("f4")
+    corner = light[: light.shape[0] // 2, : light.shape[1] // 2]
+    for part in (light[::2, ::2], corner, light[light.shape[0] // 2 :, light.shape[1] // 2 :]):
+        shown = tonewave.tonemap(
+            part + np.quantile(part.max(2), 0.999) / 10, operator="photographic"
+        )
+        assert np.quantile(shown @ KISER_WEIGHTS, 0.005) <= 35

@@ -104,3 +104,16 @@ def test_a_tampered_state_is_refused_or_harmless(name, data):
         assert "state" in str(error)
     else:
         assert len(outputs) == 2
+
+
+SHOTS = json.loads((Path(__file__).parent / "stored_shots.json").read_text())
+
+
+@pytest.mark.parametrize("shot", SHOTS, ids=lambda shot: shot["name"])
+def test_stored_shots_carry_on(shot):
+    """Each was stored after a brighter picture, so the next frame is still too dark."""
+    frame = frame_of(landscape(48, 32, stops=1, mean=20), shot["transfer"])
+    options = shot["options"] | {"cut_threshold": 100}
+    (out,) = play([frame], state=json.dumps(shot["state"]).encode(), **options)
+    assert out.report.index == shot["state"]["frames"] > 0
+    assert codes(out).mean() < show(frame, **options).mean() - 3

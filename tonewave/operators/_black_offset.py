@@ -19,6 +19,11 @@ _BELOW_BIN = 0.6  # of a bin, down from its middle, so that all of black's bin i
 _BANDS_PER_STOP = 8
 _FULL_BAND = 0.0025  # of the votes
 _WALL_AND_SCENE = (2.05, 2.3)  # stops filled: by a noisy wall with lamps, and by a dull scene
+# Noise averages out in the grid's cells. A picture that keeps its spread there is more readily a
+# scene, though an evenly shaded wall still fills too little.
+_NOISE_AND_STRUCTURE = (0.5, 0.8)  # the cells' spread, as a share of the pixels'
+_STRUCTURE_CREDIT = 0.35  # stops
+_SPREAD_SHARES = (0.1, 0.9)
 
 
 class Shifted(NamedTuple):
@@ -69,10 +74,21 @@ def measure_over_black(
     return replace(measurement, magnified=magnified, pedestal=pedestal)
 
 
-def scene_likeness(lit: Shifted) -> float:
+def scene_likeness(lit: Shifted, measurement: Measurement) -> float:
     """1 if what lies above black is a scene, and 0 if it is one surface, with or without lamps."""
     # Levels just above black spread over endless stops, whatever they are. This gathers them up.
     gathering = min(lit.quantile(0.5), lit.black)
     bands = (_BANDS_PER_STOP * np.log2(1 + lit.light / gathering)).astype(int)
     filled = np.minimum(np.bincount(bands, lit.shares) / _FULL_BAND, 1).sum() / _BANDS_PER_STOP
+    if _WALL_AND_SCENE[0] - _STRUCTURE_CREDIT < filled < _WALL_AND_SCENE[1]:
+        credit = _STRUCTURE_CREDIT * measurement.histogram.fullness**2  # a chart is no scene
+        filled += np.interp(_structure(measurement), _NOISE_AND_STRUCTURE, (0, credit))
     return float(np.interp(filled, _WALL_AND_SCENE, (0, 1)))
+
+
+def _structure(measurement: Measurement) -> float:
+    cells = measurement.grid.levels[measurement.grid.coverage > 0]
+    pixels = float(np.ptp(np.quantile(measurement.histogram.profile, _SPREAD_SHARES)))
+    return (
+        float(np.ptp(np.quantile(cells, _SPREAD_SHARES))) / pixels if cells.size and pixels else 0
+    )

@@ -108,7 +108,7 @@ class Photographic(PhotographicCurve[Zones]):
         lit = Shifted.of(measurement, clamped).lit()
         if not lit.light.size:
             return _unshifted_zones(histogram, (low, high), flatness, 1)
-        scene = scene_likeness(lit) * (1 - flatness)
+        scene = scene_likeness(lit, measurement) * (1 - flatness)
         shifted, black_from_mean = _shifted_zones(lit)
         offset = scene * float(np.interp(black_from_mean, _SHADOW_AND_OFFSET, (0, 1)))
         return mixed(_unshifted_zones(histogram, (low, high), flatness, 1 - scene), shifted, offset)
