@@ -24,7 +24,7 @@ from tests.oracle import gamut, signals
 from tonewave._gamut import GamutLimits, limits_for
 from tonewave._measurement import Measurement
 from tonewave.media import VideoReader, read_still
-from tonewave.temporal._gamut_limits import next_limits
+from tonewave.temporal import _gamut_limits
 
 NONE, FULL = GamutLimits(), GamutLimits(1, 1, 1)
 FRAME = 1 / 30
@@ -202,6 +202,10 @@ def test_counts_pool_and_a_lut_compresses_by_them():
     dim = light.max(axis=-1) < 0.1  # below the curve's knee
     gain = np.median(signals.srgb_decode(entries[dim]).max(1)[1:] / light[dim].max(1)[1:])
     assert np.abs(entries - signals.srgb_encode(gain * light))[dim].max() < 1 / 255
+
+
+def next_limits(in_use, wanted, seconds, at_stake=(1, 1, 1)):
+    return _gamut_limits.next_limits(in_use, wanted, seconds, np.array(at_stake), renewed=0)
 
 
 def follow(in_use, wanted, frames, seconds=FRAME, **more):

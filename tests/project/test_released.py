@@ -1,4 +1,4 @@
-"""What has been released stays. released.txt was listed at commit 02fb76f, and may only grow."""
+"""What has been released stays. released.txt has all of commit 02fb76f, and may only grow."""
 
 from pathlib import Path
 

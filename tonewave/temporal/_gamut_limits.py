@@ -24,15 +24,13 @@ _WEIGHTS = np.array([1 / 3, 0.7152, 1 / 3])
 _CODES_PER_LIGHT = 255 * 12.92  # sRGB near zero, where it is steepest
 _OPERATOR_GAIN = 2.0  # operators lift the weak channels of a highlight; see `Fit` in tone.h
 
-_EVERYTHING = np.ones(3)
-
 
 def next_limits(
     in_use: GamutLimits | None,
     wanted: Sequence[GamutLimits],
     seconds: float,
-    at_stake: Values = _EVERYTHING,
-    renewed: float = 0.0,
+    at_stake: Values,
+    renewed: float,
 ) -> GamutLimits:
     """The limits for a frame that comes `seconds` after one shown with `in_use`.
 

@@ -47,7 +47,7 @@ _FADE_MASKS = 0.9  # the share of a fade that the curve may cancel, so that it n
 _KEPT_FADE_MASKS = 1.25
 _PROBES = [0, *range(4, 124, 8), 125]  # of a profile: all but the brightest 2%
 _ROOM_STAGES = 2  # `make_room` may give a reserve first, and then a higher white
-_SHORT_WAY = 16 / 255
+_SHORT_WAY = 16 / 255  # `scene` mixes light, so its codes go straight only this far
 _STEEPEST = 64 / 255  # what a change of one stop can show as
 _SEARCH_STEPS = 6
 _SEARCH_AIM = 0.9  # a formula's curve moves most at first, so a step is cut by more than its excess
@@ -179,9 +179,9 @@ class SteadyStep:
         """The blend, advanced as far as the limit allows, and the share of `rate` that that is."""
         if blend.start is blend.target or blend.weight >= 1:
             return blend, 1.0
-        if has_curves(blend.start):  # mixing them is slow, and a short way is nearly straight
+        if has_curves(blend.start):  # mixing them is slow, and codes mix in a straight line
             gap = (self._codes(blend.target) - self._codes(blend.start)) * (1 - blend.weight)
-            if np.abs(gap).max() < _SHORT_WAY:
+            if not self.operator.local or np.abs(gap).max() < _SHORT_WAY:
                 taken = 1 / max(self._excess(gap * rate, limit), 1)
                 return advanced(blend, rate * taken), taken
         before, taken = self._codes(blend.estimate), 1.0
