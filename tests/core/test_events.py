@@ -256,3 +256,16 @@ def test_look_ahead_resumes_anywhere_in_a_flash(pushed):
         state, done = session.state(), session.frames
     resumed, unbroken = play(frames[done:], state=state, **options), play(frames, **options)[done:]
     assert np.abs(reported(resumed) - reported(unbroken)).max() <= 1
+
+
+def test_a_window_over_a_fifth_of_the_frame_moves_the_curve_briskly_but_no_more():
+    opened = view(0) / 4
+    opened[:, :19] = 2000
+    outputs = play([frame_of(view(0) / 4)] * 3 + [frame_of(opened)] * 10, operator="drago")
+    assert 0.4 < np.abs(np.diff(means(outputs, np.s_[:, 22:]))).max() < 1
+
+
+def test_t11_a_dissolve_from_a_blank_picture_is_no_cut_without_look_ahead():
+    blank, scene = view(0) * 0 + 30, view(400, 40) * 3
+    shares = [0] * 4 + [*np.linspace(0, 1, 13)]
+    assert not cuts(play([frame_of(blank + (scene - blank) * t) for t in shares]))
