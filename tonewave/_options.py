@@ -89,7 +89,7 @@ class Options(Checked):
         ge=2,
         le=1024,
         description="K, the number of clusters that intensity is divided into. "
-        "If it is given, cluster-gain takes it for `clusters`.",
+        "If it is changed, cluster-gain takes it for `clusters`.",
         json_schema_extra=_only("democratic"),
     )
     intensity: Literal["max", "luminance"] = Field(

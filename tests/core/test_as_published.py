@@ -188,12 +188,8 @@ def test_k_can_be_set_and_is_reported(as_published):
     def k(**options):
         return k_of(LIGHT, as_published=as_published, **options)
 
-    assert (k(clusters=15), k(levels=15), k(levels=256), k(levels=9, clusters=5)) == (
-        15,
-        15,
-        256,
-        5,
-    )
+    assert k(clusters=15) == k(levels=15) == k(levels=9, clusters=15) == 15
+    assert k(clusters=256) == 256 > k(levels=256) == k()  # a client may send every default
     assert k_of(LIGHT, **Options(operator="cluster-gain").model_dump()) == k_of(LIGHT) < 256
     assert k(operator="democratic", levels=12) == 12
     assert k(operator="drago") is None

@@ -130,11 +130,8 @@ def spread_over(centres: Values, k: int) -> Values:
 
 
 def _fixed_k(options: Options) -> int | None:
-    """`levels` is K too, if it was chosen. A full copy of options has every field set."""
-    given = options.model_fields_set
-    is_chosen = options.levels != Options.model_fields["levels"].default or (
-        "levels" in given and "clusters" not in given
-    )
+    """`levels` is K too, unless it has its default, which clients send without meaning it."""
+    is_chosen = options.levels != Options.model_fields["levels"].default
     return options.clusters or (options.levels if is_chosen else None)
 
 

@@ -49,16 +49,14 @@ def first_shot(frames: Sequence[Measured]) -> Sequence[Measured]:
 
 
 def coming_highlight(shot: Sequence[Measured]) -> Coming | None:
-    present = shot[0].highlight
-    later = [
-        (index, each) for index, each in enumerate(shot) if each.highlight > present + _BRIGHTER
+    now, present = shot[0].outline, shot[0].highlight
+    brighter = [
+        (index, each.highlight, each.outline)
+        for index, each in enumerate(shot)
+        if each.outline and each.highlight > present + _BRIGHTER
     ]
-    later = [(index, each) for index, each in later if each.outline]
-    if not later:
+    if not now or not brighter:
         return None
-    brightest = max((each for _, each in later), key=lambda each: each.highlight)
-    outline, now = shot[later[-1][0]].outline, shot[0].outline
-    assert outline
-    assert now
-    is_large = bool(outline.profile[-outline.overlay_points] > now.profile[-1] + _BRIGHTER)
-    return Coming(present, brightest.highlight, later[0][0], is_large)
+    indices, levels, outlines = zip(*brighter, strict=True)
+    widely_reached = max(each.profile[-each.overlay_points] for each in outlines)
+    return Coming(present, max(levels), indices[0], widely_reached > now.profile[-1] + _BRIGHTER)
