@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Annotated, Any, Literal, Self, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, Self, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,7 +105,8 @@ class _Estimate(_Record):
             **{name: Curve(knots) for name, knots in self.curves.items()},
             **self.arrays,
         }
-        declared = {name: get_origin(hint) or hint for name, hint in get_type_hints(kind).items()}
+        hints = get_type_hints(kind).items()
+        declared = {name: hint if hint in (float, Curve) else np.ndarray for name, hint in hints}
         if all(isinstance(value, declared.get(name, ())) for name, value in fields.items()):
             with suppress(TypeError):  # a field is missing
                 return kind(**fields)
