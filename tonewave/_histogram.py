@@ -20,6 +20,8 @@ BIN_LEVELS: Values = np.add.outer(
 ).ravel()
 
 FULL_COVERAGE = 0.4  # a picture that fills this much of the frame is believed entirely
+STRAY_SHARE = 0.001  # of the votes at each end, which are taken for hot and cold pixels
+_SAME_LEVEL = 0.05  # stops; levels this close are one surface
 PROFILE_POINTS = 128
 _PROFILE_SHARES = (np.arange(PROFILE_POINTS) + 0.5) / PROFILE_POINTS
 
@@ -89,6 +91,10 @@ class Histogram:
             low, high = self._cumulative.searchsorted([ignored, votes - 1 - ignored], side="right")
             self._extremes[share] = float(self.levels[low]), float(self.levels[high])
         return self._extremes[share]
+
+    def share_down_at(self, level: float) -> float:
+        """The share of the votes that lie at this level, or below it."""
+        return float(np.mean(self.profile < level + _SAME_LEVEL))
 
     def lifted(self, light: float) -> "Histogram":
         """The same votes, with this much light added to each."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tonewave._arrays import Values
 from tonewave._curve import Curve
+from tonewave._histogram import STRAY_SHARE
 from tonewave._measurement import Measurement
 from tonewave._options import Options
 from tonewave.backends._arguments import CellArguments, Intensity, Tone, ToneMode
@@ -18,7 +19,7 @@ from tonewave.operators._equations import MID_GREY, lloyd
 from tonewave.operators._estimate import Blend
 from tonewave.operators._gap_statistic import QUICK, Effort, cluster_count, sample_of
 from tonewave.operators._operator import Operator
-from tonewave.operators._ranks import STRAY_SHARE, rank_curve, with_room
+from tonewave.operators._ranks import rank_curve, with_room
 
 RMS = Metering(Intensity.RMS, (1 / 3, 1 / 3, 1 / 3))
 LLOYD_STEPS = 3  # for each frame, from the last one's centroids

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tonewave._arrays import Values
 from tonewave._curve import Curve
 from tonewave._gamut import GamutLimits, limits_for
+from tonewave._histogram import STRAY_SHARE
 from tonewave._measurement import Measurement
 from tonewave._options import Options
 from tonewave.backends._arguments import Tone, ToneMode
@@ -26,7 +27,6 @@ Memory = Mapping[str, NDArray[np.float32]]
 
 MOST_VOTES = 3840 * 2160
 FEW_VOTES = 120_000  # enough to find cuts, a peak and a mean
-_CLIPPED_SHARE = 0.001
 MID_CODE = 0.46  # mid grey, as a display code from 0 to 1
 # Where a curve is sampled, in stops from its top. Straight pieces this short are within 0.1 code.
 KNOT_OFFSETS = np.concatenate([np.arange(-18, -8, 1 / 4), np.arange(-8, 1 / 32, 1 / 16)])
@@ -104,7 +104,7 @@ class Operator(ABC, Generic[E]):
 
     def highlight(self, measurement: Measurement) -> float:
         """The highest level that should not clip."""
-        return measurement.histogram.extremes(_CLIPPED_SHARE)[1]
+        return measurement.histogram.extremes(STRAY_SHARE)[1]
 
     def make_room(self, estimate: E, present: float, coming: float) -> E:
         """The least change that leaves a coming highlight unclipped, or else `estimate` itself."""

@@ -28,7 +28,6 @@ _LEAST_RANGE = 1e-9  # of black; only a damaged state leaves less above it
 _FLAT = 1.0  # a picture with less range is flat, not faint, and is not to be stretched
 _FLAT_WIDENING = 1.5  # added at each end of a range of nothing
 _LEAST_SHADOW = 0.5  # from a surface's mean down to black: any nearer, and noise is magnified
-_SAME_LEVEL = 0.05
 _SURFACE_SHARES = (0.05, 0.15)  # of the picture at its lowest level: not yet a surface, and one
 _SURFACE_DEPTH = 1.0  # from such a surface down to black, which shows it as dark grey
 
@@ -135,7 +134,7 @@ def _unshifted_zones(
     """For a black that is the picture's own. `surface` is how far it is a wall and not a scene."""
     low, high = extremes
     mean, widening = histogram.mean(low, high), _FLAT_WIDENING * flatness
-    at_lowest = np.mean(histogram.profile < low + _SAME_LEVEL)
+    at_lowest = histogram.share_down_at(low)
     depth = float(np.interp(at_lowest, _SURFACE_SHARES, (0, _SURFACE_DEPTH)))
     black = low - max(widening, surface * max(depth, _LEAST_SHADOW - (mean - low)))
     white = high + widening

@@ -4,18 +4,16 @@ import numpy as np
 
 from tonewave._arrays import Values
 from tonewave._curve import Curve
-from tonewave._histogram import Histogram
+from tonewave._histogram import STRAY_SHARE, Histogram
 from tonewave.colour._transfers import light_from_srgb, srgb_from_light
 from tonewave.operators._operator import MID_CODE
 from tonewave.operators._room import room_in
 
 _NATURAL_SLOPE = 40 / 255  # a stop, near mid grey, of a picture shown unchanged
 _DARK_SURFACE = 0.3  # the least code of a lowest level that fills the picture
-_SAME_LEVEL = 0.05  # stops; levels this close are one surface
 _UNLIMITED_SLOPE = 255  # codes a stop, for a single centre when the limit is off
 _END_GAP = 1e-3  # stops; it keeps the knots for black and white apart from the outer centres
 _TINY = 1e-9  # in place of a divisor of zero
-STRAY_SHARE = 0.001  # of the votes at each end, which are taken for hot and cold pixels
 
 
 def rank_curve(
@@ -54,7 +52,7 @@ def rank_curve(
     codes = (mean - below + _fitted(rises.clip(0), spare.clip(0), 1 - mean)).clip(0, 1)
 
     # The lowest level is black only if little is at it. A whole surface there is dark grey.
-    floor = _DARK_SURFACE * float(np.mean(histogram.profile < centres[0] + _SAME_LEVEL))
+    floor = _DARK_SURFACE * histogram.share_down_at(centres[0])
     if codes[0] < floor:
         codes += (floor - codes[0]) * (1 - codes) / (1 - codes[0])
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from tonewave._arrays import Values
 from tonewave._curve import Curve
-from tonewave._histogram import Histogram
+from tonewave._histogram import STRAY_SHARE, Histogram
 from tonewave._measurement import Measurement
 from tonewave.backends._arguments import Grid, Intensity, Tone, ToneMode
 from tonewave.backends._picture import Picture
@@ -20,7 +20,6 @@ from tonewave.backends._source import Metering
 from tonewave.colour._transfers import light_from_srgb, srgb_from_light
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import FEW_VOTES, Operator
-from tonewave.operators._ranks import STRAY_SHARE
 from tonewave.operators._room import room_in
 from tonewave.operators._scene_curve import base_curve
 from tonewave.operators._scene_key import Key, Landmarks

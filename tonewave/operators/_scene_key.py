@@ -6,8 +6,7 @@ import numpy as np
 
 from tonewave._arrays import Values
 from tonewave._curve import Curve
-from tonewave._histogram import PROFILE_POINTS, Histogram
-from tonewave.operators._ranks import STRAY_SHARE
+from tonewave._histogram import PROFILE_POINTS, STRAY_SHARE, Histogram
 
 _LANDMARK_POINTS = (np.array([0.01, 0.5, 0.95, 0.99]) * PROFILE_POINTS).astype(int)
 
