@@ -9,13 +9,6 @@ from pydantic import BaseModel
 from tonewave import Options
 from tonewave.media import Selection, StillOutput, VideoOutput
 
-_TAGS = {
-    "transfer": "linear, pq, hlg, srgb, bt709, gamma22, gamma28, "
-    "apple-log, s-log3, v-log, logc3 or d-log.",
-    "primaries": "bt709, bt2020, p3 and others, or eight comma-separated chromaticities.",
-    "matrix": "For YUV video: bt709, bt2020, bt601, ycgco or chroma-derived.",
-    "range": "For video: limited or full.",
-}
 _PLACEHOLDERS = dict.fromkeys(["start", "duration", "gop"], "SECONDS") | (
     dict.fromkeys(["bitrate", "max_bitrate"], "RATE")
 )
@@ -32,12 +25,6 @@ def add_output_flags(parser: argparse.ArgumentParser, only: Collection[str] = ()
     chosen = {name: wanted.pop(name) for name in Selection.model_fields if name in wanted}
     for title, group in {"output": wanted, "which part of a video": chosen}.items():
         _add_fields(parser.add_argument_group(title), group)
-
-
-def add_tag_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("overrides for wrong or missing colour tags")
-    for name, text in _TAGS.items():
-        group.add_argument(f"--{name}", metavar="NAME", help=text)
 
 
 def add_quiet_flag(parser: argparse.ArgumentParser) -> None:
@@ -67,17 +54,6 @@ def output_from(arguments: argparse.Namespace) -> dict[str, Any]:
     still = StillOutput.parse(given(arguments, StillOutput.model_fields))
     video = VideoOutput.parse(given(arguments, VideoOutput.model_fields))
     return still.model_dump(exclude_unset=True) | video.model_dump(exclude_unset=True)
-
-
-def tags_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Checked here, so that a slip is one line rather than one for each file of a folder."""
-    from tonewave._formats import pixel_format
-    from tonewave.colour._tags import resolve_tags
-
-    tags = given(arguments, _TAGS)
-    transfer, primaries, matrix, range_ = map(tags.get, _TAGS)
-    resolve_tags(pixel_format("yuv420p10le"), transfer, primaries, matrix, range_, None)
-    return tags
 
 
 def _fields_of(model: type[BaseModel]) -> dict[str, dict[str, Any]]:

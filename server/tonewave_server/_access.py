@@ -33,6 +33,11 @@ class Access:
         self._owners = {_digest(key.get_secret_value().encode()) for key in settings.api_keys}
         self._origins = settings.allowed_origins
 
+    @property
+    def owners(self) -> set[str]:
+        """Everybody who may have work here."""
+        return self._owners or {_OWNER_WITHOUT_KEYS}
+
     def owner(self, connection: HTTPConnection) -> str:
         """The name under which this client's sessions and files are kept."""
         if not self._owners:
@@ -58,6 +63,11 @@ class Access:
             raise RefusalError(
                 "forbidden-origin", "pages of this origin may not connect", limit="allowed_origins"
             )
+
+
+def key_label(owner: str) -> str | None:
+    """What names a key in the log without giving it away."""
+    return None if owner == _OWNER_WITHOUT_KEYS else owner[:8]
 
 
 def _digest(key: bytes) -> str:

@@ -14,8 +14,9 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import Receive, Scope, Send
 
 import tonewave
-from tonewave_server._access import Access
 from tonewave_server._gate import Gate
+from tonewave_server._gauges import publish_gauges
+from tonewave_server._lifespan import running
 from tonewave_server._problems import MEDIA_TYPE, Problem, RefusalError
 from tonewave_server._routes import about, images, sessions, uploads, videos
 from tonewave_server._service import Service
@@ -41,10 +42,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     """
     settings = settings or Settings()
     service = Service(settings)
+    publish_gauges(service)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with service.running():
+        async with running(service):
             yield
 
     app = FastAPIOffline(
@@ -68,7 +70,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.router.default = _Page()
     _complete_openapi(app)
 
-    app.add_middleware(Gate, access=Access(settings), metrics=service.metrics)
+    app.add_middleware(Gate, access=service.access, metrics=service.metrics)
     if settings.allowed_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -16,7 +16,7 @@ from starlette.requests import Request
 from tonewave_server._events import UPLOAD
 from tonewave_server._parameters import names_documented
 from tonewave_server._problems import RefusalError
-from tonewave_server._service import Service, TheService
+from tonewave_server._service import Owner, Service, TheService
 
 _BINARY = {"type": "string", "format": "binary"}
 FILE_BODY = {
@@ -33,9 +33,9 @@ FILE_BODY = {
 _LARGEST_JSON = 2**16
 
 
-async def _admitted(service: TheService) -> AsyncIterator[Path]:
-    service.refuse_if_draining()
-    with service.queue.hold():
+async def _admitted(service: TheService, owner: Owner) -> AsyncIterator[Path]:
+    service.drain.refuse_new_work()
+    with service.queue.hold(owner):
         async with service.disk.workspace() as folder:
             yield folder
 

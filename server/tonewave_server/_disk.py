@@ -10,7 +10,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -47,7 +47,7 @@ def sync(path: Path) -> None:
 
 
 class DataDirectory:
-    def __init__(self, root: Path, quota: int) -> None:
+    def __init__(self, root: Path, quota: int, owners: Collection[str] = ()) -> None:
         self._root, self._quota = root.expanduser().absolute(), quota
         self.jobs = self._root / "jobs"
         self.uploads = self._root / "uploads"

@@ -7,26 +7,9 @@ from pydantic import BaseModel, Field
 from starlette.requests import Request
 
 from tonewave import OptionError
-from tonewave._formats import pixel_format
-from tonewave.colour._tags import MATRICES, RANGES, TRANSFERS, resolve_tags
 
 Fps = Annotated[float, Field(ge=0.001, le=1000, description="Frames per second.")]
 Schemas = Mapping[str, dict[str, Any]]
-
-
-def _tag(meaning: str) -> dict[str, Any]:
-    return {"type": "string", "minLength": 1, "description": f"Override the file's {meaning}."}
-
-
-STILL_TAGS: Schemas = {
-    "transfer": _tag(f"transfer function: {', '.join(TRANSFERS)}"),
-    "primaries": _tag("primaries: a name such as bt2020, or eight chromaticities"),
-}
-VIDEO_TAGS: Schemas = {
-    **STILL_TAGS,
-    "matrix": _tag(f"YUV matrix: {', '.join(MATRICES)}"),
-    "range": _tag(f"range: {', '.join(RANGES)}"),
-}
 
 
 def schemas_of(model: type[BaseModel]) -> Schemas:
@@ -71,9 +54,3 @@ def split_query(request: Request, *groups: Collection[str]) -> list[dict[str, st
             raise OptionError(f"option {name!r} is given twice")
         found[index][name] = text
     return found
-
-
-def check_tags(tags: Mapping[str, Any]) -> None:
-    """Refuse a misspelt tag before any input is sent."""
-    names = ("transfer", "primaries", "matrix", "range", "chroma_location")
-    resolve_tags(pixel_format("yuv420p10le"), **{name: tags.get(name) for name in names})

@@ -68,7 +68,7 @@ def _listen(settings: Settings) -> socket.socket:
 def _announce(listener: socket.socket, service: Service) -> None:
     host, port = listener.getsockname()[:2]
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    details = fields(**route_fields(service.usual_route()), store=service.sessions.name)
+    details = fields(**route_fields(service.backend.usual_route()), store=service.sessions.name)
     _log.info("listening on %s", url, extra=details)
     warn_if_exposed(host, service.settings)
 
@@ -91,5 +91,10 @@ class _DrainingServer(uvicorn.Server):
         self.should_exit = True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        await self._service.drain(lambda: self._hurry)
+        service = self._service
+        runner = service.job_runner
+        _log.info("draining", extra=fields(streams=service.streams.used, jobs=runner.running))
+        await service.drain.run(
+            has_work=lambda: bool(service.queue.used or runner.running), hurry=lambda: self._hurry
+        )
         await super().shutdown(sockets)

@@ -55,10 +55,12 @@ class Settings(BaseSettings):
 
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
     allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
+    allowed_urls: Annotated[tuple[str, ...], NoDecode] = ()
+    webhook_secret: SecretStr | None = None
 
     max_image_bytes: Bytes = ByteSize(2 * 2**30)
     max_video_bytes: Bytes = ByteSize(16 * 2**30)
-    max_image_pixels: PositiveInt = 150_000_000
+    max_image_pixels: PositiveInt = 250_000_000
     max_video_pixels: PositiveInt = 8192 * 4320
     max_memory: Bytes = Field(default_factory=_half_of_memory)
     max_disk: Bytes = ByteSize(50 * 2**30)
@@ -74,6 +76,7 @@ class Settings(BaseSettings):
     idle_seconds: Seconds = 60
     processing_seconds: Seconds = 120
     job_seconds: Seconds = 24 * 3600
+    transfer_seconds: Seconds = 3600
     drain_seconds: float = Field(default=25, ge=0)
     session_ttl: Seconds = 900
     upload_ttl: Seconds = 1800
@@ -87,7 +90,7 @@ class Settings(BaseSettings):
             faults = (f"{variable(str(each['loc'][0]))}: {each['msg']}" for each in error.errors())
             raise OptionError("; ".join(faults)) from None
 
-    @field_validator("api_keys", "allowed_origins", mode="before")
+    @field_validator("api_keys", "allowed_origins", "allowed_urls", mode="before")
     @classmethod
     def _comma_separated(cls, value: object) -> object:
         if not isinstance(value, str):

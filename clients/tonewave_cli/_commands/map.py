@@ -8,6 +8,7 @@ from tonewave import OptionError
 from tonewave.media._files import media_kind
 from tonewave_cli import _flags as flags
 from tonewave_cli._folder import Runner, map_folder, one_by_one
+from tonewave_cli._override_flags import add_tag_flags, tags_from
 from tonewave_cli._recipe import Convert, Recipe
 from tonewave_cli._terminal import STANDARD, destination_of, progress_bar, say, source_of
 
@@ -44,13 +45,13 @@ def configure(parser: ArgumentParser) -> None:
     )
     flags.add_option_flags(parser)
     flags.add_output_flags(parser)
-    flags.add_tag_flags(parser)
+    add_tag_flags(parser)
 
 
 def run(arguments: Namespace) -> int:
     recipe = Recipe(
         flags.options_from(arguments),
-        flags.tags_from(arguments),
+        tags_from(arguments),
         flags.output_from(arguments),
         arguments.fps,
     )

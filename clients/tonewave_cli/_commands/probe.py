@@ -5,6 +5,7 @@ from typing import Any
 
 from tonewave import media
 from tonewave_cli import _flags as flags
+from tonewave_cli._override_flags import add_tag_flags, tags_from
 from tonewave_cli._terminal import printable, show, source_of
 
 _OPENING = ("video_track", "salvage")
@@ -21,12 +22,12 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("input", metavar="IN", help="A file, a numbered sequence, or -.")
     parser.add_argument("--json", action="store_true", help="Print one JSON object.")
     flags.add_output_flags(parser, only=_OPENING)
-    flags.add_tag_flags(parser)
+    add_tag_flags(parser)
     flags.add_option_flags(parser)
 
 
 def run(arguments: Namespace) -> None:
-    options, tags = flags.options_from(arguments), flags.tags_from(arguments)
+    options, tags = flags.options_from(arguments), tags_from(arguments)
     facts = media.probe(
         source_of(arguments.input), options, **tags, **flags.given(arguments, _OPENING)
     )

@@ -9,6 +9,7 @@ from tonewave.media import Selection
 from tonewave.media._io.paths import refuse_overwriting
 from tonewave.media._live.tally import Tally
 from tonewave_cli import _flags as flags
+from tonewave_cli._override_flags import add_tag_flags
 from tonewave_cli._streaming.request import ENCODED_FORMATS, ENCODING, RAW_FORMATS, Request
 from tonewave_cli._streaming.status import Notes, status_line
 from tonewave_cli._streaming.stopping import finishing_on_signal
@@ -65,7 +66,7 @@ def configure(parser: ArgumentParser) -> None:
     flags.add_option_flags(parser)
     wanted = (*ENCODING, *Selection.model_fields, "bit_depth", "quality")
     flags.add_output_flags(parser, only=wanted)
-    flags.add_tag_flags(parser)
+    add_tag_flags(parser)
 
 
 def run(arguments: Namespace) -> int:

@@ -10,6 +10,7 @@ from tonewave import OptionError, Options
 from tonewave.media import Selection, VideoOutput
 from tonewave.media._live.address import Address, is_url
 from tonewave_cli import _flags as flags
+from tonewave_cli._override_flags import tags_from
 
 ENCODING = ("codec", "crf", "preset", "bitrate", "max_bitrate", "gop", "max_width", "max_height")
 ENCODED_FORMATS = ("mpegts", "fmp4", "mkv", "flv")
@@ -106,7 +107,7 @@ def _is_playlist(destination: str | Address) -> bool:
 
 
 def _input(arguments: Namespace) -> dict[str, Any]:
-    tags = flags.tags_from(arguments) | flags.given(arguments, ["fps"])
+    tags = tags_from(arguments) | flags.given(arguments, ["fps"])
     if arguments.input_format in {None, CONTAINER}:
         if arguments.size:
             raise OptionError("--size is for raw frames: add --input-format")

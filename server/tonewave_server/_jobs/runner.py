@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Any, BinaryIO, NoReturn
 
@@ -34,6 +34,7 @@ class JobRunner:
         self,
         settings: Settings,
         *,
+        owners: Collection[str],
         store: JobStore,
         disk: DataDirectory,
         memory: Allowance,
@@ -42,7 +43,8 @@ class JobRunner:
         parse_options: Callable[[Mapping[str, Any]], Options],
         is_draining: Callable[[], bool],
     ) -> None:
-        self.unfinished = 0
+        self.unfinished = self.waiting_for_disk = 0
+        self.runnable = 0  # running, or kept from it only by the lack of a worker, on any replica
         self.admission = asyncio.Lock()  # held from counting the jobs to adding one
         self._settings, self._store, self._disk = settings, store, disk
         self._memory, self._workers, self._metrics = memory, workers, metrics
@@ -75,7 +77,7 @@ class JobRunner:
 
     async def _start_jobs(self) -> None:
         job_ids = await asyncio.to_thread(self._store.unfinished)
-        self.unfinished = len(job_ids)
+        self.unfinished = self.runnable = len(job_ids)
         for job_id in job_ids:
             if self.running >= self._settings.job_workers or self._is_draining():
                 return

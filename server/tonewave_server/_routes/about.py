@@ -69,7 +69,7 @@ async def get_sample(
         raise not_found("sample")
     path = service.disk.scratch / name
     if not await asyncio.to_thread(path.exists):
-        async with service.still_worker() as worker:
+        async with service.short_tasks.worker() as worker:
             await worker.call(stills.write_sample, workspace / name)
         if not path.exists():  # else another request was quicker, and may be sending it
             (workspace / name).rename(path)
@@ -80,7 +80,7 @@ async def get_sample(
 @router.get("/healthz")
 async def get_health(service: TheService) -> Health:
     """Fails only if the process needs a restart."""
-    service.backend()
+    service.backend.name()
     return Health()
 
 
@@ -88,14 +88,14 @@ async def get_health(service: TheService) -> Health:
 @router.get("/readyz", responses={503: {"model": Readiness, "description": "Draining"}})
 async def get_readiness(service: TheService, response: Response) -> Readiness:
     """Whether new work is taken, and what would do it."""
-    draining = service.drain_deadline is not None
+    draining = service.drain.has_begun
     if draining:
         response.status_code = 503
     return Readiness(
         status="draining" if draining else "ready",
-        **route_fields(service.usual_route()),
+        **route_fields(service.backend.usual_route()),
         store=service.sessions.name,
-        store_available=service.store_available,
+        store_available=service.store_health.available,
     )
 
 

@@ -15,7 +15,8 @@ from tonewave import BackendError, LimitError, OptionError, Options
 from tonewave.media import Route, StillOutput
 from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
 from tonewave_server._events import RESULT, UPLOAD
-from tonewave_server._parameters import STILL_TAGS, check_tags, documented, schemas_of, split_query
+from tonewave_server._overrides import STILL_TAGS, check_tags
+from tonewave_server._parameters import documented, schemas_of, split_query
 from tonewave_server._problems import as_refusal
 from tonewave_server._responses import Download, binary_content, notes_header
 from tonewave_server._route_watch import RouteWatch
@@ -55,7 +56,7 @@ async def map_image(
 ) -> Response:
     """Tone-map a still. `Tonewave-Method` in the response says what `auto` chose."""
     chosen, shape, tags, session = split_query(request, _OPTIONS, _OUTPUT, STILL_TAGS, _SESSION)
-    options, output = service.options(chosen), StillOutput.parse(shape)
+    options, output = service.backend.options(chosen), StillOutput.parse(shape)
     source = await receive_still(request, service, workspace, tags)
     if session:
         return await _map_in_session(
@@ -71,7 +72,7 @@ async def map_upload(
 ) -> Response:
     """Tone-map a kept still."""
     chosen, shape = split_query(request, _OPTIONS, _OUTPUT)
-    options, output = service.options(chosen), StillOutput.parse(shape)
+    options, output = service.backend.options(chosen), StillOutput.parse(shape)
     source = await _kept(service, owner, id)
     rendering = await _render(request, service, source, chosen, output, workspace / RESULT)
     return _picture(service, workspace, options.operator, rendering)
@@ -83,7 +84,7 @@ async def clip_upload(
 ) -> Response:
     """A plain exposure of a kept still, with its highlights clipped, for comparison."""
     chosen, shape = split_query(request, _EXPOSURE, _OUTPUT)
-    service.options(chosen)  # A wrong option is reported ahead of a missing upload.
+    service.backend.options(chosen)  # A wrong option is reported ahead of a missing upload.
     output, source = StillOutput.parse(shape), await _kept(service, owner, id)
     task = stills.render_clipped
     rendering, _ = await _mapped(request, service, task, source, chosen, output, workspace / RESULT)
@@ -96,7 +97,7 @@ async def analyse_upload(
 ) -> Analysis:
     """A kept still's histogram, and the curve that these options give it."""
     [chosen] = split_query(request, _OPTIONS)
-    service.options(chosen)  # A wrong option is reported ahead of a missing upload.
+    service.backend.options(chosen)  # A wrong option is reported ahead of a missing upload.
     source = await _kept(service, owner, id)
     analysis, _notes = await _mapped(request, service, stills.analyse, source, chosen)
     return Analysis(**analysis)
@@ -116,7 +117,7 @@ async def _map_in_session(
     async with service.sessions.lock(session_id):
         stored = await service.sessions.load(session_id, owner)
         record = stored.taken(Options.parse(stored.options | chosen))
-        options = service.options(record.options)
+        options = service.backend.options(record.options)
         if options.temporal == "keyframes":
             raise OptionError("option 'temporal': keyframes holds frames back: use a stream")
         place = SessionFrame(record.fps, record.frames, record.state)
@@ -163,11 +164,11 @@ async def _mapped(
         async with worker_for(request, service, source, options) as worker:
             return await worker.call(task, source, options, *arguments)
 
-    options = service.options(chosen)
+    options = service.backend.options(chosen)
     try:
         return await attempt(options), ()
     except BackendError as error:
-        if options.backend == "cpu" or not service.may_leave_gpu(chosen):
+        if options.backend == "cpu" or not service.backend.may_leave_gpu(chosen):
             raise
         notes = RouteWatch(service.metrics, "image", Route(backend="cuda")).leave_gpu(error)
     return await attempt(options.replace(backend="cpu")), tuple(notes)
@@ -178,7 +179,7 @@ async def worker_for(
     request: Request, service: Service, source: Source, options: Options
 ) -> AsyncIterator[Worker]:
     """A worker, with the memory that the still's header calls for reserved."""
-    async with service.still_worker(options.backend) as worker:
+    async with service.short_tasks.worker(options.backend) as worker:
         if await request.is_disconnected():  # it gave up while it queued
             raise ClientDisconnect
         try:

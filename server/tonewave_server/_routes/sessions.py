@@ -40,13 +40,13 @@ def _request_body() -> dict[str, Any]:
 @router.post("/v1/sessions", status_code=201, openapi_extra=_request_body())
 async def create_session(request: Request, service: TheService, owner: Owner) -> Session:
     """Start a session, which smooths the tone curve over the frames that it is given."""
-    service.refuse_if_draining()
+    service.drain.refuse_new_work()
     if request.query_params:
         raise OptionError("a session's options belong in the JSON body, not in the query string")
     values = await receive_json(request, service)
     pace = validated(_Pace, values)
     values.pop("fps", None)
-    service.options(values)
+    service.backend.options(values)
     record = SessionRecord(owner=owner).taken(Options.parse(values), pace.fps)
     await service.sessions.create(record)
     return Session.model_validate(record, from_attributes=True)

@@ -6,7 +6,8 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel
 
 from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
-from tonewave_server._parameters import STILL_TAGS, VIDEO_TAGS, check_tags, documented, split_query
+from tonewave_server._overrides import STILL_TAGS, VIDEO_TAGS, check_tags
+from tonewave_server._parameters import documented, split_query
 from tonewave_server._problems import validated
 from tonewave_server._routes.images import receive_still, worker_for
 from tonewave_server._routes.videos import describe_video
@@ -46,7 +47,7 @@ async def create_upload(
     else:
         source = await receive_still(request, service, workspace, tags)
         # The worker keeps the picture decoded, so it should be one that can also map it.
-        async with worker_for(request, service, source, service.options({})) as worker:
+        async with worker_for(request, service, source, service.backend.options({})) as worker:
             found = await worker.call(stills.describe, source)
     upload_id = await asyncio.to_thread(service.uploads.keep, workspace, owner, record)
     return Upload.model_validate(found | {"id": upload_id, "kind": record.kind})

@@ -16,7 +16,8 @@ from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
 from tonewave_server._events import RESULT, TIMELINE, UPLOAD
 from tonewave_server._jobs.store import JobError, JobRecord, JobStatus
 from tonewave_server._limits import video_memory
-from tonewave_server._parameters import VIDEO_TAGS, check_tags, documented, schemas_of, split_query
+from tonewave_server._overrides import VIDEO_TAGS, check_tags
+from tonewave_server._parameters import documented, schemas_of, split_query
 from tonewave_server._problems import RefusalError, as_refusal
 from tonewave_server._product import PARAMETERS, Product
 from tonewave_server._responses import Download, binary_content
@@ -135,7 +136,7 @@ async def describe_video(
 ) -> dict[str, Any]:
     """What `probe` says. A video that no job could map is refused."""
     try:
-        async with service.still_worker() as worker:
+        async with service.short_tasks.worker() as worker:
             limit = service.settings.max_video_pixels
             chosen = selection.model_dump(include=_OPENING) if selection else {}
             found = await worker.call(videos.describe, source, tags | chosen, limit)
@@ -147,7 +148,7 @@ async def describe_video(
 
 async def _admit(service: Service, chosen: dict[str, str], shape: dict[str, str]) -> dict[str, Any]:
     """A job's options and output, as they are stored. This refuses before any input is sent."""
-    service.options(chosen)
+    service.backend.options(chosen)
     output = Product.parse(shape)
     await _require_room_for_a_job(service)
     return {

@@ -39,10 +39,10 @@ _log = logging.getLogger("tonewave.server")
 async def stream(websocket: WebSocket, service: TheService, owner: Owner) -> None:
     link = Link(websocket)
     await link.accept()
-    with service.farewell():
+    with service.drain.farewell():
         try:
-            service.refuse_if_draining()
-            with service.streams.hold():
+            service.drain.refuse_new_work()
+            with service.streams.hold(owner):
                 done = await first_of(
                     _run(service, link, owner), _watch(service, link), link.send_notices()
                 )
@@ -67,7 +67,7 @@ async def refuse_plain_http() -> None:
 async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
     start = validated(Start, await link.receive_start())
     keeper = await Keeper.find(service.sessions, link, start, owner)
-    options = service.options(keeper.record.options)
+    options = service.backend.options(keeper.record.options)
     plan = start.plan(keeper.record, options, service.settings.max_video_pixels)
     watch = RouteWatch(service.metrics, "stream", Route(backend=options.backend))
 
@@ -78,7 +78,7 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
             held.enter_context(service.memory.hold(plan.backlog_bytes))
             worker = None
             if plan.uses_codecs:
-                may_leave_gpu = service.may_leave_gpu(keeper.record.options)
+                may_leave_gpu = service.backend.may_leave_gpu(keeper.record.options)
                 worker, plan = await _warm_worker(service, held, plan, watch, may_leave_gpu)
             else:
                 link.receive_into(await service.mapping.run(mapper.input_buffers))
@@ -134,7 +134,7 @@ async def _warm_worker(
         plan = replace(plan, options=plan.options.replace(backend="cpu"))
         worker = await take("cpu")
     decodes, codec = plan.input_format == CONTAINER, plan.video.codec if plan.video else None
-    watch.update(service.gpus.expected(worker.gpu, decodes=decodes, codec=codec))
+    watch.update(service.backend.gpus.expected(worker.gpu, decodes=decodes, codec=codec))
     return worker, plan
 
 
@@ -189,12 +189,12 @@ async def _watch(service: Service, link: Link) -> NoReturn:
         if time.monotonic() - link.last_moved > idle_seconds:
             message = f"nothing was sent or read for {idle_seconds:g} seconds"
             raise RefusalError("idle-timeout", message, limit="idle_seconds")
-        if service.drain_deadline is not None:
+        if service.drain.deadline is not None:
             if not warned:
                 link.notify("draining", "the server is stopping: reconnect, and resume")
                 warned = True
-            elif time.monotonic() > service.drain_deadline:
-                service.refuse_if_draining()
+            elif time.monotonic() > service.drain.deadline:
+                service.drain.refuse_new_work()
 
 
 def _close_code(refusal: RefusalError) -> int:

@@ -17,7 +17,7 @@ from tonewave_server._service import Service
 from tonewave_server._stream.keeper import Keeper
 from tonewave_server._stream.link import Link, notice
 from tonewave_server._tasks import first_of
-from tonewave_server._workers import videos
+from tonewave_server._workers import streams
 from tonewave_server._workers.process import Worker
 
 _FRAMES_THAT_MAY_WAIT = 2  # with drop_late; one more than needed absorbs network jitter
@@ -106,7 +106,7 @@ class Pipeline:
 
         worker.on_event = self._deliver
         with self._codec_memory:
-            self._notes = await first_of(worker.call(videos.run_stream, self._plan), feed())
+            self._notes = await first_of(worker.call(streams.run_stream, self._plan), feed())
 
     async def _receive_frame(self) -> Frame | None:
         data = await self._link.receive_data()

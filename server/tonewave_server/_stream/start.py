@@ -8,7 +8,8 @@ from tonewave import Frame, LimitError, OptionError, Options
 from tonewave._formats import TEN_BIT_FORMS, pixel_format
 from tonewave.media import Selection, VideoOutput
 from tonewave_server._mapper import CONTAINER, Plan
-from tonewave_server._parameters import Fps, check_tags
+from tonewave_server._overrides import check_tags
+from tonewave_server._parameters import Fps
 from tonewave_server._sessions.record import SessionRecord
 
 _ENCODED_OUTPUTS = ("fmp4", "mpegts", "flv", "mkv")

@@ -34,7 +34,7 @@ def _die_with(server: int) -> None:
 
 def _import_codecs() -> None:
     """Now, while nobody is waiting."""
-    for module in ("stills", "videos"):
+    for module in ("stills", "streams", "videos"):
         import_module(f"tonewave_server._workers.{module}")
     for lazy_name in media.__all__:
         getattr(media, lazy_name)

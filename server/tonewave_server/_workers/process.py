@@ -40,7 +40,7 @@ class Worker:
         self._healthy = False  # until it is warm
         self._writer: asyncio.StreamWriter | None = None
         self._socket, theirs = socket.socketpair()
-        secrets = {"TONEWAVE_API_KEYS", "TONEWAVE_REDIS_URL"}
+        secrets = {"TONEWAVE_API_KEYS", "TONEWAVE_REDIS_URL", "TONEWAVE_WEBHOOK_SECRET"}
         environment = {name: text for name, text in os.environ.items() if name not in secrets}
         environment[VISIBLE_DEVICES] = visible_name(gpu) if gpu else ""
         with theirs:
@@ -55,6 +55,10 @@ class Worker:
                 process_group=0,
             )
         self._warming = asyncio.create_task(self._warm_up())
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
 
     @property
     def reusable(self) -> bool:
