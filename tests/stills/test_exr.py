@@ -250,7 +250,7 @@ def test_s8_deep_files_are_refused_by_name():
 def test_s8_either_window_can_exceed_the_limit(name):
     data = bytearray(exr({"RGB": scene()}))
     struct.pack_into("<4i", data, data.index(name) + len(name) + 11, 0, 0, 99_999, 99_999)
-    with pytest.raises(LimitError, match="150,000,000 pixels"):
+    with pytest.raises(LimitError, match="250,000,000 pixels"):
         read_still(data)
 
 

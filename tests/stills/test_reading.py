@@ -60,7 +60,7 @@ def test_s8_a_huge_claim_is_refused_before_allocating(format):
     read_still(EXAMPLES[format]())  # so that imports are not counted
     tracemalloc.start()
     try:
-        with pytest.raises(LimitError, match="150,000,000 pixels"):
+        with pytest.raises(LimitError, match="250,000,000 pixels"):
             read_still(data)
         assert tracemalloc.get_traced_memory()[1] < 4e6
     finally:

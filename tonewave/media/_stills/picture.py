@@ -27,6 +27,7 @@ class Tags:
     transfer: str | None = None
     primaries: str | Chromaticities | None = None
     range: str | None = None
+    linear_white: float | None = None  # for linear light that is finished: the nits of 1.0
 
 
 @dataclass(kw_only=True)
@@ -54,6 +55,8 @@ class Header:
     height: int
     decode: Callable[[], Picture]
     samples: int = 0  # all that the decoder will hold, where that can far exceed four a pixel
+    # For a file with layers or pages: the header of a named one, or an error that lists them.
+    layer: Callable[[str], "Header"] | None = None
 
 
 def strips(height: int, width: int, pixels: int = 1 << 18) -> Iterator[slice]:

@@ -31,7 +31,7 @@ from tonewave.media._stills.quiet import no_warnings
 
 Source = bytes | bytearray | memoryview | str | os.PathLike[str]
 
-MAX_PIXELS = 150_000_000
+MAX_PIXELS = 250_000_000  # The largest phone photos have 200 million.
 _NEARLY_SQUARE = 0.01  # A resolution that was rounded to whole numbers is this far out.
 _WIDEST_PIXEL = 16  # Past this shape, or its inverse, a header is mistaken.
 
@@ -73,13 +73,14 @@ def read_still(
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
     max_pixels: int = MAX_PIXELS,
+    layer: str | None = None,
 ) -> Still:
     """Decode a file, given its bytes or its path. The format is decided by content.
 
     `transfer` and `primaries` override the file's tags. A header that claims more than
     `max_pixels` is a LimitError.
     """
-    still = decode_still(source, transfer, primaries, max_pixels, keep_alpha=True)
+    still = decode_still(source, transfer, primaries, max_pixels, keep_alpha=True, layer=layer)
     if still._pixel_aspect == 1:
         return still
     note = f"pixels are {still._pixel_aspect:.3g} times as wide as tall; they are not resampled"
@@ -93,6 +94,7 @@ def decode_still(
     max_pixels: int,
     *,
     keep_alpha: bool,
+    layer: str | None = None,
 ) -> Still:
     """Without `keep_alpha` the picture is laid over black."""
     started = time.perf_counter()
@@ -100,7 +102,7 @@ def decode_still(
         transfer_name(transfer) if transfer else None,
         None if primaries is None else primaries_value(primaries),
     )
-    with _opened(source, max_pixels) as (format, header), np.errstate(all="ignore"):
+    with _opened(source, max_pixels, layer) as (format, header), np.errstate(all="ignore"):
         picture = header.decode()
         alpha, emissive = straighten(
             picture, given.transfer or picture.tags.transfer, keep=keep_alpha
@@ -134,7 +136,9 @@ def _believed(aspect: float) -> float:
 
 
 @contextmanager
-def _opened(source: Source, max_pixels: int) -> Iterator[tuple[str, Header]]:
+def _opened(
+    source: Source, max_pixels: int, layer: str | None = None
+) -> Iterator[tuple[str, Header]]:
     """The checked header. Readers get an open file and no name, so they can open no other."""
     with _open(source) as file, no_warnings():
         head = file.read(HEAD_SIZE)
@@ -148,6 +152,10 @@ def _opened(source: Source, max_pixels: int) -> Iterator[tuple[str, Header]]:
         file.seek(0)
         try:
             header = reader.read_header(file)
+            if layer is not None:
+                if header.layer is None:
+                    raise OptionError(f"option 'layer': this {name} file has no layers")
+                header = header.layer(layer)
             _check_size(header, max_pixels)
             yield format, header
         except (LimitError, UnsupportedError, OptionError):
