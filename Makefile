@@ -5,9 +5,10 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
 PYTEST := $(BIN)/python -m pytest --numprocesses 2
 STANDIN_TESTS := tests/cuda/standin tests/gpu_video
-SLOWER_TESTS := $(STANDIN_TESTS) tests/video_cases tests/live tests/cluster tests/footage
+SLOWER_TESTS := $(STANDIN_TESTS) tests/video_cases tests/live tests/service tests/web \
+  tests/cluster tests/footage
 
-.PHONY: run test test-video test-live test-cluster test-standin test-footage lint bench install clean
+.PHONY: run test test-video test-live test-service test-web test-cluster test-standin test-footage lint bench install clean
 
 run: install
 	$(BIN)/tonewave serve
@@ -22,6 +23,14 @@ test-video: $(VENV)/group-test
 # Live protocols and their interruptions, in real time on loopback.
 test-live: $(VENV)/group-test
 	$(BIN)/python -m pytest --numprocesses 3 tests/live $(ARGS)
+
+# The service under faults and load, and with S3 and webhooks, all on loopback.
+test-service: $(VENV)/group-test
+	$(PYTEST) tests/service $(ARGS)
+
+# The page, in a real browser.
+test-web: $(VENV)/group-test
+	$(PYTEST) --dist loadfile tests/web $(ARGS)
 
 # Several replicas behind a balancer, and a Ray cluster.
 test-cluster: $(VENV)/group-test

@@ -1,0 +1,1 @@
+from tests.server.conftest import clip, still, transport_stream  # noqa: F401
