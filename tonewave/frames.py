@@ -77,6 +77,7 @@ class Frame:
         matrix: str | None = None,
         range: str | None = None,
         chroma_location: str | None = None,
+        linear_white: float | None = None,
         time: float | None = None,
     ) -> Self:
         """One tightly packed frame, from bytes, any other buffer or a CuPy array."""
@@ -88,7 +89,9 @@ class Frame:
             )
         layout = FORMATS[format]
         planes = _split(packed, layout, width, height)
-        colour = resolve_tags(layout, transfer, primaries, matrix, range, chroma_location)
+        colour = resolve_tags(
+            layout, transfer, primaries, matrix, range, chroma_location, linear_white
+        )
         return cls(planes=planes, format=format, colour=colour, time=time, _packed=packed)
 
     @classmethod
@@ -103,6 +106,7 @@ class Frame:
         range: str | None = None,
         chroma_location: str | None = None,
         alpha: Any = None,
+        linear_white: float | None = None,
         time: float | None = None,
     ) -> Self:
         """Planes in FFmpeg's order, with any strides. Pixels of zero `alpha` do not vote."""
@@ -116,7 +120,9 @@ class Frame:
                 raise InputError("alpha should be a uint8 array of the picture's height and width")
         if len({is_on_gpu(array) for array in (*arrays, alpha) if array is not None}) > 1:
             raise InputError("the planes should be all on the host or all on the GPU")
-        colour = resolve_tags(layout, transfer, primaries, matrix, range, chroma_location)
+        colour = resolve_tags(
+            layout, transfer, primaries, matrix, range, chroma_location, linear_white
+        )
         return cls(planes=arrays, format=format, colour=colour, alpha=alpha, time=time)
 
     @classmethod
@@ -128,6 +134,7 @@ class Frame:
         primaries: str | Sequence[float] | None = None,
         range: str | None = None,
         alpha: Any = None,
+        linear_white: float | None = None,
         time: float | None = None,
     ) -> Self:
         """An HxWx3 or HxW array of floats, uint8 or uint16. Wider floats are copied to float32."""
@@ -150,6 +157,7 @@ class Frame:
             primaries=primaries,
             range=range,
             alpha=alpha,
+            linear_white=linear_white,
             time=time,
         )
 

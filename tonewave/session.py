@@ -53,7 +53,8 @@ class _Stretch:
         method, mode = self.timeline.operator.method, self.timeline.mode
         if self.timeline.operator.options.as_published:
             method += "/as-published"
-        return f"{method} {mode} {width}x{height} {colour.transfer} {colour.primaries}"
+        transfer = colour.transfer + (f"/{colour.linear_white:g}" if colour.linear_white else "")
+        return f"{method} {mode} {width}x{height} {transfer} {colour.primaries}"
 
 
 class Session:

@@ -25,7 +25,7 @@ from tonewave.backends._grid_layout import lay_out, level_grid
 from tonewave.backends._reshaping_table import reshaping_table
 from tonewave.backends._source import Metering, Reading, describe
 from tonewave.backends._workspace import Workspace
-from tonewave.colour._tags import DOLBY_MATRIX
+from tonewave.colour._tags import DOLBY_MATRIX, is_scene_light
 from tonewave.frames import Frame
 
 _ROWS_PER_CELL = 3  # enough to steady a cell's mean
@@ -98,7 +98,7 @@ class Picture:
 
     def _measure_all(self, row_step: int) -> Measurement:
         layout, cell_samples = lay_out(self.width, self.height, row_step)
-        has_white = self._frame.colour.transfer != "linear"
+        has_white = not is_scene_light(self._frame.colour)
         probing, probes = plan_probes(self.width, layout.bands, has_white=has_white)
         arguments = MeasureArguments(self._unexposed, None, None, row_step, layout, probing)
         histogram, found = self._count(arguments)

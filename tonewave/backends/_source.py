@@ -19,7 +19,7 @@ from tonewave.backends._engine import Resident
 from tonewave.colour._camera_log import CAMERA_LOGS
 from tonewave.colour._primaries import to_bt709, to_xyz
 from tonewave.colour._reshaping import Matrices, sample_scale
-from tonewave.colour._tags import CHROMA_OFFSETS, Colour, is_graded
+from tonewave.colour._tags import CHROMA_OFFSETS, Colour, is_graded, is_scene_light
 from tonewave.colour._transfers import HLG_PEAK_NITS, PQ_PEAK_NITS, nits_from_pq
 from tonewave.colour._ycbcr import signal_transform
 from tonewave.frames import Frame
@@ -80,7 +80,7 @@ def vote_floor(colour: Colour, sdr_white: float) -> float:
     """The light of black bars and their coding noise: 1% of the signal, on PQ's scale if graded."""
     if is_graded(colour):
         return float(nits_from_pq(0.01)) / sdr_white
-    return _DIMMEST if colour.transfer == "linear" else 0.01 / 12.92
+    return _DIMMEST if is_scene_light(colour) else 0.01 / 12.92
 
 
 def describe(frame: Frame, resident: Resident, reading: Reading) -> Source:
@@ -101,7 +101,8 @@ def describe(frame: Frame, resident: Resident, reading: Reading) -> Source:
 def _template(format: str, colour: Colour, reading: Reading, dolby: Matrices | None) -> bytes:
     layout = FORMATS[format]
     matrix, zero = dolby.signal_transform() if dolby else signal_transform(layout, colour)
-    scale = _PEAK_NITS.get(colour.transfer, reading.sdr_white) / reading.sdr_white
+    nits_of_one = colour.linear_white or _PEAK_NITS.get(colour.transfer, reading.sdr_white)
+    scale = nits_of_one / reading.sdr_white
     greys = np.tile(BT709_LUMINANCE, (3, 1))
     saturate = greys + reading.saturation * (np.eye(3) - greys) if reading.saturation != 1 else 1
     gamut = np.eye(3) if layout.layout == "grey" else to_bt709(colour.primaries)

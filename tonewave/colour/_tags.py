@@ -1,5 +1,6 @@
 """What a frame's numbers mean, with defaults for the tags that are missing."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,12 +8,14 @@ from tonewave._errors import OptionError
 from tonewave._formats import PixelFormat
 from tonewave.colour._camera_log import CAMERA_LOGS
 from tonewave.colour._primaries import PRIMARIES, Chromaticities, is_usable
+from tonewave.colour._transfers import PQ_PEAK_NITS
 
 TRANSFERS = ("linear", "pq", "hlg", "srgb", "bt709", "gamma22", "gamma28", *CAMERA_LOGS)
 MATRICES = ("bt709", "bt2020", "bt601", "ycgco", "chroma-derived")
 # Dolby Vision 5 and 10.0. It is no choice for a user: each frame's metadata has the numbers.
 DOLBY_MATRIX = "ipt-c2"
 RANGES = ("limited", "full")
+_DIMMEST_WHITE = 0.001  # nits; light that is counted in thousandths of a nit
 # Where a chroma sample sits, in luma samples from the first that it covers: across and down.
 CHROMA_OFFSETS = {
     "left": (0.0, 0.5),
@@ -65,17 +68,26 @@ _RANGE_ALIASES = {"tv": "limited", "mpeg": "limited", "pc": "full", "jpeg": "ful
 
 @dataclass(frozen=True)
 class Colour:
-    """A frame's colour tags. `matrix` and `chroma_location` matter for YUV alone."""
+    """A frame's colour tags. `matrix` and `chroma_location` matter for YUV alone.
+
+    Linear light with a `linear_white`, the nits of 1.0, is a finished picture, as PQ is. Without
+    one it is a scene's light, which has no scale.
+    """
 
     transfer: str
     primaries: str | Chromaticities
     matrix: str
     range: str
     chroma_location: str
+    linear_white: float | None = None
 
 
 def is_graded(colour: Colour) -> bool:
-    return colour.transfer in {"pq", "hlg"}
+    return colour.transfer in {"pq", "hlg"} or colour.linear_white is not None
+
+
+def is_scene_light(colour: Colour) -> bool:
+    return colour.transfer == "linear" and colour.linear_white is None
 
 
 def is_camera_log(colour: Colour) -> bool:
@@ -93,10 +105,11 @@ def resolve_tags(
     matrix: str | None,
     range: str | None,
     chroma_location: str | None,
+    linear_white: float | None = None,
 ) -> Colour:
     """Checked tags. Floats are linear, deep integers PQ and 8-bit ones SDR, unless told."""
     usual = {0: "linear", 8: "bt709" if layout.is_yuv else "srgb"}.get(layout.depth, "pq")
-    transfer = transfer_name(transfer or usual)
+    transfer = transfer_name(transfer or (usual if linear_white is None else "linear"))
     graded, log = transfer in {"pq", "hlg"}, CAMERA_LOGS.get(transfer)
     if primaries is None:
         primaries = log.primaries if log else "bt2020" if graded else "bt709"
@@ -110,7 +123,27 @@ def resolve_tags(
         matrix if matrix == DOLBY_MATRIX else _name("matrix", matrix, MATRICES, _MATRIX_ALIASES),
         _name("range", range or usual_range, RANGES, _RANGE_ALIASES),
         _name("chroma_location", chroma_location or "left", CHROMA_OFFSETS, {"centre": "center"}),
+        linear_white_value(linear_white, transfer),
     )
+
+
+def linear_white_value(nits: float | str | None, transfer: str | None) -> float | None:
+    """Checked, and against the transfer if that is known."""
+    if nits is None:
+        return None
+    try:
+        value = math.nan if isinstance(nits, bool) else float(nits)
+    except (TypeError, ValueError, OverflowError):
+        value = math.nan
+    if not _DIMMEST_WHITE <= value <= PQ_PEAK_NITS:
+        comma = "; write decimals with a point, not a comma" if "," in str(nits) else ""
+        raise OptionError(
+            f"option 'linear_white' should be from {_DIMMEST_WHITE} to {PQ_PEAK_NITS:.0f} nits "
+            f"(got {repr(nits)[:40]}){comma}"
+        )
+    if transfer not in (None, "linear"):
+        raise OptionError(f"option 'linear_white' is for linear light, not for transfer {transfer}")
+    return value
 
 
 def transfer_name(transfer: str) -> str:

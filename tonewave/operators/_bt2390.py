@@ -13,7 +13,7 @@ from tonewave.backends._arguments import Intensity, Tone
 from tonewave.backends._picture import Picture
 from tonewave.backends._source import Metering
 from tonewave.colour import Colour
-from tonewave.colour._tags import is_camera_log, is_graded, is_sdr
+from tonewave.colour._tags import is_camera_log, is_graded, is_scene_light, is_sdr
 from tonewave.colour._transfers import PQ_PEAK_NITS
 from tonewave.operators._equations import MID_GREY, bt2390_eetf
 from tonewave.operators._estimate import Blend
@@ -57,7 +57,7 @@ class Bt2390(LightCurve[RollOff]):
 
     def estimate(self, measurement: Measurement, previous: RollOff | None) -> RollOff:
         histogram, gain = measurement.histogram, 0.0
-        if self.colour.transfer == "linear":
+        if is_scene_light(self.colour):
             gain = math.log2(MID_GREY) - histogram.mean(*histogram.extremes(SPECULAR_SHARE))
         return RollOff(self.highlight(measurement), gain)
 

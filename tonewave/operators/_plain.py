@@ -10,6 +10,7 @@ from tonewave._curve import Curve
 from tonewave._measurement import Measurement
 from tonewave.backends._arguments import Tone, ToneMode
 from tonewave.backends._picture import Picture
+from tonewave.colour._tags import is_scene_light
 from tonewave.colour._transfers import srgb_from_light
 from tonewave.operators._equations import MID_GREY
 from tonewave.operators._estimate import Blend
@@ -47,13 +48,14 @@ class Unchanged(LightCurve[Exposure]):
 
 
 class Clipped(Unchanged):
-    """Each channel clipped on its own. Linear input is first exposed for mid grey."""
+    """Each channel clipped on its own. A scene's light is first exposed for mid grey."""
 
     method = "clipped"
 
     def estimate(self, measurement: Measurement, previous: Exposure | None) -> Exposure:
-        linear = self.colour.transfer == "linear"
-        return Exposure(math.log2(MID_GREY) - measurement.histogram.mean() if linear else 0.0)
+        if not is_scene_light(self.colour):
+            return Exposure(0.0)
+        return Exposure(math.log2(MID_GREY) - measurement.histogram.mean())
 
     def tone(self, blend: Blend[Exposure], picture: Picture, rate: float) -> Tone:
         levels, light = self.curve(blend.estimate).knots

@@ -42,6 +42,8 @@ class Picture:
     orientation: int = 1  # as in Exif
     exif: bytes | None = None
     has_gain_map: bool = False
+    is_measurement: bool = False  # a sensor's counts, with no black or white of their own
+    was_integers: bool = False  # floats that a decoder made of integers, whose full scale is 1
     pixel_aspect: float = 1.0  # width over height, once upright
     doubt: str | None = None  # why `tags` has no transfer, although the file names one
     notes: list[str] = field(default_factory=list)

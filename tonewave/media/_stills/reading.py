@@ -115,6 +115,7 @@ def decode_still(
         transfer=tags.transfer,
         primaries=tags.primaries,
         range=tags.range,
+        linear_white=tags.linear_white,
         alpha=None if emissive else alpha,
     )
     if picture.has_gain_map and is_sdr(frame.colour):
@@ -224,4 +225,6 @@ def _settle_colour(picture: Picture, given: Tags) -> Tags:
     usual = "linear" if is_float else "srgb"
     # No file's tags can say log, so those of a log picture are only its writer's defaults.
     own = None if given.transfer in CAMERA_LOGS else tags.primaries
-    return Tags(transfer or usual, given.primaries or own, tags.range)
+    transfer = transfer or usual
+    white = tags.linear_white if transfer == "linear" else None
+    return Tags(transfer, given.primaries or own, tags.range, white)
