@@ -84,11 +84,6 @@ def test_logluv_tiff():
     assert np.abs(shown(data) - shown(npy(scene()))).mean() < 2
 
 
-def test_camera_raw_is_refused_by_name():
-    with pytest.raises(UnsupportedError, match="camera raw"):
-        read_still(tiff(codes(chart()), extratags=[(50706, "B", 4, (1, 4, 0, 0))]))
-
-
 def behind_a_preview(samples, photometric, *, nested):
     def write(file):
         with tifffile.TiffWriter(file) as writer:
@@ -109,9 +104,10 @@ def test_camera_raw_is_not_taken_for_its_preview():
     plain = tiff(np.zeros((8, 12, 3), np.uint8))
     directory = plain[8 : 14 + 12 * plain[8]]
     canon = plain[:4] + len(plain).to_bytes(4, "little") + b"CR\2\0" + plain[12:] + directory
-    for data in (nikon, canon):
-        with pytest.raises(UnsupportedError, match="camera raw"):
-            read_still(data)
+    still = read_still(nikon)
+    assert still.frame.width == 48 and "camera raw" in still.notes[0]
+    with pytest.raises(UnsupportedError, match="camera raw"):
+        read_still(canon)
 
 
 def test_a_tiff_cannot_draw_on_another_file(tmp_path, monkeypatch):
