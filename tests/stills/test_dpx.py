@@ -1,10 +1,11 @@
 """DPX: its depths, byte orders, colour codes and orientations."""
 
+import colour
 import numpy as np
 import pytest
 
 from tests.stills import files
-from tests.stills.dpx_files import dpx
+from tests.stills.dpx_files import cineon, dpx
 from tests.video.clips import ffmpeg
 from tonewave import UnsupportedError
 from tonewave.media import read_still
@@ -46,6 +47,41 @@ def test_what_ffmpeg_writes_is_not_taken_for_linear(tmp_path, format):
 
 def test_sixteen_bits_can_be_linear():
     assert read_still(dpx(files.codes(SIGNAL), transfer=2)).frame.colour.transfer == "linear"
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_floats(order):
+    light = files.scene(4, 6)
+    still = read_still(dpx(light, 32, order=order, transfer=2))
+    assert still.frame.colour.transfer == "linear" and not still.notes
+    assert np.array_equal(still.frame.to_array(), light)
+
+
+@pytest.mark.parametrize("row_padding", [0, 8])
+@pytest.mark.parametrize(("depth", "packing"), [(10, 0), (12, 0), (10, 1), (16, 1)])
+def test_packing_and_padding(depth, packing, row_padding):
+    codes = files.codes(SIGNAL, depth)
+    still = read_still(dpx(codes, depth, packing=packing, row_padding=row_padding))
+    assert signal_of(still) == pytest.approx(SIGNAL, abs=2**-depth)
+
+
+@pytest.mark.parametrize("depth", [8, 10, 16])
+@pytest.mark.parametrize("descriptor", [100, 102])
+def test_ycbcr_at_each_depth(descriptor, depth):
+    rgb = np.repeat(SIGNAL[:, :6], 2, axis=1)
+    luma, blue, red = colour.RGB_to_YCbCr(rgb, out_bits=depth, out_int=True).transpose(2, 0, 1)
+    chroma = np.where(np.arange(12) % 2, red, blue)
+    codes = np.dstack([chroma, luma] if descriptor == 100 else [blue, luma, red])
+    still = read_still(dpx(codes, depth, descriptor=descriptor))
+    assert signal_of(still) == pytest.approx(rgb, abs=3 / 2**depth)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_cineon_becomes_linear(order):
+    still = read_still(cineon(TEN_BIT, order))
+    expected = colour.models.log_decoding_Cineon(TEN_BIT / 1023).clip(0)
+    assert still.frame.to_array() == pytest.approx(expected, rel=1e-5, abs=1e-7)
+    assert "density" in still.notes[0]
 
 
 def test_ycbcr_becomes_rgb():
@@ -92,7 +128,7 @@ def test_orientation(orientation):
     ("header", "said"),
     [
         ({"encoding": 1}, "run-length"),
-        ({"descriptor": 100}, "100 at 10"),
+        ({"descriptor": 8}, "8 at 10"),
         ({"transfer": 18}, "ICt"),
     ],
 )

@@ -46,6 +46,10 @@ def enlarged(format):
     old, new = {
         "radiance": (b"-Y 64 +X 96", b"-Y 60000 +X 60000"),
         "pfm": (b"96 64", b"60000 60000"),
+        "netpbm": (b"96 64", b"60000 60000"),
+        "jxr": (struct.pack(">HH", 95, 63), struct.pack(">HH", 60_000, 60_000)),
+        "bmp": (struct.pack("<II", 96, 64), struct.pack("<II", 60_000, 60_000)),
+        **dict.fromkeys(["gif", "tga"], (struct.pack("<HH", 96, 64), b"\x60\xea" * 2)),
         "npy": (b"(64, 96, 3), }      ", b"(60000, 60000, 3), }"),
         "jpeg": (struct.pack(">HH", 64, 96), struct.pack(">HH", 60_000, 60_000)),
         "webp": (struct.pack("<HH", 96, 64), struct.pack("<HH", 16_383, 16_383)),
@@ -54,7 +58,7 @@ def enlarged(format):
     return data.replace(old, new)
 
 
-@pytest.mark.parametrize("format", sorted(EXAMPLES.keys() - {"exr", "tiff", "jxl"}))
+@pytest.mark.parametrize("format", sorted(EXAMPLES.keys() - {"exr", "tiff", "dng", "jxl"}))
 def test_s8_a_huge_claim_is_refused_before_allocating(format):
     data = enlarged(format)
     read_still(EXAMPLES[format]())  # so that imports are not counted

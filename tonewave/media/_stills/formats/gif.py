@@ -1,0 +1,12 @@
+"""GIF: the first frame."""
+
+from typing import BinaryIO
+
+from PIL.GifImagePlugin import GifImageFile
+
+from tonewave.media._stills.formats.simple import header_of
+from tonewave.media._stills.picture import Header
+
+
+def read_header(file: BinaryIO) -> Header:
+    return header_of(GifImageFile(file))
