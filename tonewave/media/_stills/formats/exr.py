@@ -1,166 +1,133 @@
-"""OpenEXR: pick the picture among the parts and layers, and lay it in its display window."""
+"""OpenEXR: one layer of one part, laid in its display window."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
-import OpenEXR
 
 from tonewave._errors import InputError, UnsupportedError
-from tonewave.colour._primaries import Chromaticities, is_usable, to_xyz
-from tonewave.media._stills.formats.exr_header import PlainExr
-from tonewave.media._stills.picture import Header, Picture, Samples, Tags, strips
-from tonewave.media._stills.quiet import no_openexr_messages
-
-_ROLES = {"RED": "R", "GREEN": "G", "BLUE": "B", "ALPHA": "A"}
-# What renderers call the finished picture, and the passes that are data although they have R, G, B.
-_MAIN_NAME = re.compile(r"rgba?|beauty|combined|composite|image|color|ci?|main|final(image)?|")
-_DATA_NAME = re.compile(
-    r"crypto|mask|matte|albedo|normal|depth|position|motion|velocity|vector|occlusion"
-    r"|(?<![a-z])(ao|id|n|p|uv|z)(?![a-z])"
+from tonewave.colour._primaries import to_xyz
+from tonewave.media._stills.colour_names import Space
+from tonewave.media._stills.formats import exr_colour, exr_data
+from tonewave.media._stills.formats.exr_channels import Channels
+from tonewave.media._stills.formats.exr_header import PlainExr, open_exr, window_shape
+from tonewave.media._stills.formats.exr_layers import (
+    LUMINANCE_CHROMA,
+    RGB,
+    XYZ,
+    Layer,
+    finished_picture,
+    layer_named,
+    layers_of,
 )
-_DAMAGED = "it is truncated or damaged"
+from tonewave.media._stills.formats.layer_names import quoted
+from tonewave.media._stills.picture import Header, Picture, Samples, Tags, strips
+
+_DEEP = "deep OpenEXR pictures are not supported; flatten the picture first"
 
 
 @dataclass(frozen=True)
-class _Layer:
-    part: int
-    name: str
-    channels: dict[str, str]  # role, such as "R", to the channel's full name
-    is_main: bool  # by its name, or its part's
-    is_data: bool  # likewise
-
-    @property
-    def colour_roles(self) -> tuple[str, ...]:
-        for roles in (("R", "G", "B"), ("Y", "RY", "BY"), ("X", "Y", "Z"), ("Y",)):
-            if all(role in self.channels for role in roles):
-                return roles
-        primaries = tuple(role for role in "RGB" if role in self.channels)
-        return primaries or (min(self.channels, key=lambda role: role == "A"),)
-
-    @property
-    def rank(self) -> tuple[bool, ...]:
-        """Lowest for the finished picture; highest for depth, normals and the like."""
-        is_colour = self.colour_roles in (("R", "G", "B"), ("Y", "RY", "BY"))
-        is_picture = is_colour or (self.is_main and "Y" in self.channels)
-        return not is_picture, not self.is_main, self.is_data, not is_colour, bool(self.name)
+class _File:
+    plain: PlainExr
+    headers: list[dict[str, Any]]
+    layers: list[Layer]
 
 
 def read_header(file: BinaryIO) -> Header:
     plain = PlainExr(file)
-    headers = [dict(part.header) for part in _open(plain, header_only=True).parts]
-    if any(header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile) for header in headers):
-        raise UnsupportedError("deep OpenEXR files are not supported; flatten the picture first")
-    layers = [layer for index, header in enumerate(headers) for layer in _layers(index, header)]
+    headers = [dict(part.header) for part in open_exr(plain, header_only=True).parts]
+    layers = layers_of(headers, [header.texts for header in plain.headers])
     if not layers:
         raise InputError("it has no channels")
-    layer = min(layers, key=lambda layer: layer.rank)
-    header = headers[layer.part]
-    height, width = _shape(header["displayWindow"])
+    if all(layer.is_deep for layer in layers):
+        raise UnsupportedError(_DEEP)
+    return _header(_File(plain, headers, layers), finished_picture(layers), is_default=True)
+
+
+def _header(file: _File, layer: Layer, *, is_default: bool = False) -> Header:
+    height, width = window_shape(file.headers[layer.part]["displayWindow"])
+    channels = Channels(file.plain, file.headers, layer.part, layer.channels.values())
 
     def decode() -> Picture:
-        picture = _assemble(_read_planes(plain, layer, len(headers)), layer, header)
-        if layer.name or len(headers) > 1:
-            name = layer.name or header.get("name", "")
-            picture.notes.append(f"the layer {name[:80]!r} is used")
+        if layer.is_deep:
+            raise UnsupportedError(_DEEP)
+        picture = _assemble(channels.read(), layer, file)
+        if len(file.layers) > 1 or not layer.is_bare:
+            view = f" (view {quoted(layer.view)})" if layer.view else ""
+            has_choice = is_default and len(file.layers) > 1
+            others = f", out of {len(file.layers)}; --layer picks another" if has_choice else ""
+            picture.notes.insert(0, f"the layer {quoted(layer.name)}{view} is used{others}")
         return picture
 
-    # The library decodes every channel of every part, whichever we want.
-    return Header(width, height, decode, samples=sum(map(_sample_count, headers)))
+    def named(name: str) -> Header:
+        return _header(file, layer_named(name, file.layers))
+
+    return Header(width, height, decode, channels.sample_count(), named)
 
 
-def _open(file: PlainExr, **how: Any) -> Any:
-    file.seek(0)
-    try:
-        with no_openexr_messages():
-            return OpenEXR.File(file, separate_channels=True, **how)
-    except RuntimeError as error:
-        raise InputError(_DAMAGED) from error
-
-
-def _shape(window: Any) -> tuple[int, int]:
-    (left, top), (right, bottom) = window
-    return int(bottom) - int(top) + 1, int(right) - int(left) + 1
-
-
-def _sample_count(header: dict[str, Any]) -> int:
-    height, width = _shape(header["dataWindow"])
-    tile = header["tiles"].xSize * header["tiles"].ySize if "tiles" in header else 0
-    return max(height * width, int(tile)) * len(header["channels"])
-
-
-def _layers(part: int, header: dict[str, Any]) -> list[_Layer]:
-    grouped: dict[str, dict[str, str]] = {}
-    for channel in header["channels"]:
-        layer, _, role = channel.name.upper().rpartition(".")
-        name = channel.name.rpartition(".")[0] if layer else ""
-        grouped.setdefault(name, {})[_ROLES.get(role, role)] = channel.name
-
-    layers = []
-    for name, channels in grouped.items():
-        label = (name or str(header.get("name", ""))).lower()
-        words = [word for word in re.split(r"[._]", label) if word not in ("left", "right")] or [""]
-        is_data = bool(_DATA_NAME.search(label.removesuffix(".left").rpartition(".")[2]))
-        is_main = bool(_MAIN_NAME.fullmatch(words[-1])) or not (name or part)
-        layers.append(_Layer(part, name, channels, is_main and not is_data, is_data))
-    return layers
-
-
-def _read_planes(file: PlainExr, layer: _Layer, part_count: int) -> dict[str, Samples]:
-    """The layer's planes by role. Nothing else refers to them, so dropping one frees it."""
-    parts = _open(file).parts
-    if len(parts) != part_count:  # The library leaves out parts that it cannot decode.
-        raise InputError(_DAMAGED)
-    channels = parts[layer.part].channels
-    roles = [role for role in (*layer.colour_roles, "A") if role in layer.channels]
-    return {role: channels[layer.channels[role]].pixels for role in roles}
-
-
-def _assemble(planes: dict[str, Samples], layer: _Layer, header: dict[str, Any]) -> Picture:
-    roles = layer.colour_roles
+def _assemble(planes: dict[str, Samples], layer: Layer, file: _File) -> Picture:
+    header, roles = file.headers[layer.part], layer.roles
     notes: list[str] = []
-    primaries = "xyz" if roles == ("X", "Y", "Z") else _primaries(header, notes)
-    is_half = all(planes[role].dtype == np.float16 for role in roles)
-    shape = _shape(header["displayWindow"])
+    # Colour is stated in the first part, unless a later one has its own word, such as "data".
+    own, first = file.plain.headers[layer.part].texts, file.plain.headers[0].texts
+    inherited = {name: text for name, text in first.items() if text != "data"}
+    space = exr_colour.colour_space(file.headers[0] | header, inherited | own, notes)
+    if roles == XYZ:
+        space = replace(space, primaries="xyz")
     alpha = None
-    if "A" in planes and "A" not in roles:
-        alpha = np.zeros(shape, np.float16 if planes["A"].dtype == np.float16 else np.float32)
-        _place(planes.pop("A"), alpha, header)
-    if len(roles) == 2:  # Two of R, G and B: the third is black.
-        roles = ("R", "G", "B")
-    is_luminance_chroma = "RY" in roles
-    # Planar, so that each plane's pages are first touched as its source is freed.
-    dtype = np.float16 if is_half and not is_luminance_chroma else np.float32
-    canvas = np.zeros((len(roles), *shape), dtype)
-    for role, target in zip(("RY", "Y", "BY") if "RY" in roles else roles, canvas, strict=True):
-        if role in planes:
-            _place(planes.pop(role), target, header)
-    if is_luminance_chroma:
-        _luminance_chroma_to_rgb(canvas, to_xyz(primaries)[1])
-    colour = canvas[0] if len(roles) == 1 else canvas.transpose(1, 2, 0)
-    tags = Tags("linear", primaries if len(roles) == 3 else None)
-    aspect = header.get("pixelAspectRatio", 1.0)
-    return Picture(
-        colour=colour, alpha=alpha, premultiplied=True, tags=tags, pixel_aspect=aspect, notes=notes
+    if "A" in layer.channels and "A" not in roles:
+        alpha = _canvas(planes, [layer.channels["A"]], header)[0]
+    if has_chroma := roles == LUMINANCE_CHROMA:
+        roles = ("RY", "Y", "BY")
+    elif len(roles) == 2:  # The third is black.
+        roles = RGB if layer.is_light else (*roles, "")
+    canvas = _canvas(planes, [layer.channels.get(role) for role in roles], header, has_chroma)
+    if has_chroma:
+        _luminance_chroma_to_rgb(canvas, to_xyz(space.primaries or "bt709")[1])
+    picture = Picture(
+        colour=canvas[0] if len(roles) == 1 else canvas.transpose(1, 2, 0),
+        pixel_aspect=header.get("pixelAspectRatio", 1.0),
+        notes=notes,
     )
+    if _is_data(layer, canvas, space, is_alone=len(file.layers) == 1):
+        low, high = exr_data.spread(canvas)
+        picture.tags = Tags("srgb")
+        picture.notes = [
+            f"this is data, not light: {low:.4g} is shown as black, {high:.4g} as white"
+        ]
+        return picture
+    if space.is_data:
+        notes.append("the file calls its values data, not colour; they are mapped as linear light")
+    picture.alpha, picture.premultiplied = alpha, True
+    exr_colour.tag(picture, space, header)
+    return picture
 
 
-def _primaries(header: dict[str, Any], notes: list[str]) -> str | Chromaticities:
-    stated = header.get("chromaticities")
-    if stated is None and isinstance(name := header.get("colorInteropID"), str):
-        stated = OpenEXR.colorInteropIDToChromaticities(name)
-    if stated is None:
-        return "aces-ap0" if header.get("acesImageContainerFlag") == 1 else "bt709"
-    if isinstance(stated, tuple) and is_usable(stated):
-        return stated
-    notes.append("the chromaticities are unusable, so BT.709 is assumed")
-    return "bt709"
+def _is_data(layer: Layer, canvas: Samples, space: Space, *, is_alone: bool) -> bool:
+    if layer.is_light and not (layer.is_data or space.is_data):
+        return False
+    # Whatever their names, R, G and B may be colour, such as an albedo or a "raw" sky. And a
+    # file's only channel may be grey.
+    may_be_light = layer.roles == RGB or (is_alone and len(canvas) == 1)
+    return not (may_be_light and exr_data.looks_like_light(canvas))
+
+
+def _canvas(
+    planes: dict[str, Samples], names: list[str | None], header: dict[str, Any], wide: bool = False
+) -> Samples:
+    """Planar, so that each plane's pages are first touched as its source is freed."""
+    is_half = not wide and all(planes[name].dtype == np.float16 for name in names if name)
+    shape = window_shape(header["displayWindow"])
+    canvas = np.zeros((len(names), *shape), np.float16 if is_half else np.float32)
+    for name, target in zip(names, canvas, strict=True):
+        if name:
+            _place(planes.pop(name), target, header)
+    return canvas
 
 
 def _place(plane: Samples, target: Samples, header: dict[str, Any]) -> None:
     """Copy the part of a channel that the display window shows, interpolating a subsampled one."""
-    shape = _shape(header["dataWindow"])
+    shape = window_shape(header["dataWindow"])
     corners = zip(header["dataWindow"][0], header["displayWindow"][0], strict=True)
     left, top = (int(data) - int(display) for data, display in corners)
     first_row, last_row = max(top, 0), min(top + shape[0], target.shape[0])

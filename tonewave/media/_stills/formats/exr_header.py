@@ -1,64 +1,110 @@
-"""An OpenEXR file with the attributes that we do not use blanked out.
+"""An OpenEXR file's headers, and the file with the attributes that we do not use blanked out.
 
 The bindings convert every attribute, and refuse the whole file over one that they cannot: a path
-in a Windows code page, a frame rate of 0/0, a key code out of range.
+in a Windows code page, a frame rate of 0/0, a key code out of range. So text is read here.
 """
 
 import os
 import re
 import struct
-from typing import BinaryIO
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+import OpenEXR
 
 from tonewave._errors import InputError
 from tonewave.media._stills.picture import read_exactly
+from tonewave.media._stills.quiet import no_openexr_messages
+
+DAMAGED = "it is truncated or damaged"
+MULTI_PART = 0x1000
 
 _USED = {
     *(b"channels", b"compression", b"lineOrder", b"tiles", b"chunkCount", b"type", b"version"),
     *(b"dataWindow", b"displayWindow", b"screenWindowCenter", b"screenWindowWidth", b"name"),
-    *(b"pixelAspectRatio", b"chromaticities", b"colorInteropID", b"acesImageContainerFlag"),
+    *(b"pixelAspectRatio", b"chromaticities", b"whiteLuminance", b"acesImageContainerFlag"),
 }
-_HEADING = re.compile(rb"([^\0]{1,255})\0[^\0]{1,255}\0(.{4})", re.DOTALL)  # name, type and size
+_HEADING = re.compile(rb"([^\0]{1,255})\0([^\0]{1,255})\0(.{4})", re.DOTALL)  # name, type and size
 _LONGEST_HEADING = 516
-_FILLER = b"_\0_\0"  # a name, and a type that the library passes over
-_MULTI_PART = 0x1000
+_LONGEST_TEXT = 256  # Names are short; manifests and logs are not.
+_FILLER = b"_"  # a name, and a type that the library passes over
+
+
+@dataclass
+class StoredHeader:
+    """One part's attributes."""
+
+    used: dict[bytes, tuple[bytes, bytes]] = field(default_factory=dict)  # each type and value
+    texts: dict[str, str] = field(default_factory=dict)  # of a list of strings, the first
 
 
 class PlainExr:
     """What the library reads from. The headers keep their lengths, so offsets still hold."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+        self.file = file
         self.seek, self.tell = file.seek, file.tell
         file.seek(0)
-        parts = [read_exactly(file, 8)]
-        is_multi_part = struct.unpack("<4xI", parts[0])[0] & _MULTI_PART
-        while len(header := _plain_header(file)) > 1:  # An empty one ends the list.
-            parts.append(header)
-            if not is_multi_part:
+        self._head = bytearray(read_exactly(file, 8))
+        self.is_multi_part = bool(struct.unpack("<4xI", self._head)[0] & MULTI_PART)
+        self.headers: list[StoredHeader] = []
+        while self.is_multi_part or not self.headers:
+            header = _read_header(file)
+            if (length := file.tell() - len(self._head)) == 1:  # An empty one ends the list.
                 break
-        self._head = b"".join(parts)
+            self.headers.append(header)
+            self._head += _padded(header, length)
+        self.tables_start = file.tell()
         file.seek(0)
 
     def read(self, size: int = -1, /) -> bytes:
-        start = self._file.tell()
-        data = self._file.read(size)
-        plain = self._head[start : start + len(data)]
+        start = self.file.tell()
+        data = self.file.read(size)
+        plain = bytes(self._head[start : start + len(data)])
         return plain + data[len(plain) :] if plain else data
 
 
-def _plain_header(file: BinaryIO) -> bytes:
-    kept, spare = bytearray(), 0
+def open_exr(file: PlainExr | BinaryIO, **how: Any) -> Any:
+    file.seek(0)
+    try:
+        with no_openexr_messages():
+            return OpenEXR.File(file, separate_channels=True, **how)
+    except RuntimeError as error:
+        raise InputError(DAMAGED) from error
+
+
+def window_shape(window: Any) -> tuple[int, int]:
+    (left, top), (right, bottom) = window
+    return int(bottom) - int(top) + 1, int(right) - int(left) + 1
+
+
+def packed(attributes: dict[bytes, tuple[bytes, bytes]]) -> bytes:
+    return b"".join(
+        b"%b\0%b\0%b%b" % (name, kind, len(value).to_bytes(4, "little"), value)
+        for name, (kind, value) in attributes.items()
+    )
+
+
+def _read_header(file: BinaryIO) -> StoredHeader:
+    header = StoredHeader()
     while not (ahead := file.read(_LONGEST_HEADING)).startswith(b"\0"):
-        file.seek(-len(ahead), os.SEEK_CUR)
         if not (heading := _HEADING.match(ahead)):
-            raise InputError("it is truncated or damaged")
-        attribute = read_exactly(file, heading.end() + int.from_bytes(heading[2], "little"))
-        if heading[1] in _USED:
-            kept += attribute
-        else:
-            spare += len(attribute)
+            raise InputError(DAMAGED)
+        file.seek(heading.end() - len(ahead), os.SEEK_CUR)
+        name, kind, size = heading.groups()
+        value = read_exactly(file, int.from_bytes(size, "little"))
+        if name in _USED:
+            header.used[name] = kind, value
+        elif kind in (b"string", b"stringvector"):
+            text = value if kind == b"string" else value[4:][: int.from_bytes(value[:4], "little")]
+            header.texts[name.decode("latin-1")] = text[:_LONGEST_TEXT].decode(errors="replace")
     file.seek(1 - len(ahead), os.SEEK_CUR)
-    if spare:
-        size = spare - len(_FILLER) - 4
-        kept += _FILLER + size.to_bytes(4, "little") + bytes(size)
-    return bytes(kept) + b"\0"
+    return header
+
+
+def _padded(header: StoredHeader, length: int) -> bytes:
+    kept = packed(header.used)
+    if spare := length - 1 - len(kept):
+        size = spare - len(packed({_FILLER: (_FILLER, b"")}))
+        kept += packed({_FILLER: (_FILLER, bytes(size))})
+    return kept + b"\0"
