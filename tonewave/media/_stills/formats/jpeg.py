@@ -1,11 +1,15 @@
 """JPEG, through Pillow, which unlike libjpeg alone refuses a truncated file."""
 
+import io
+from contextlib import suppress
 from typing import BinaryIO
 
+import imagecodecs
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
-from tonewave.media._stills.exif import orientation_of
+from tonewave.media._stills.exif import consult_exif, orientation_of
+from tonewave.media._stills.formats.jpeg_segments import take_metadata
 from tonewave.media._stills.icc import convert_to_srgb
 from tonewave.media._stills.picture import (
     Header,
@@ -28,20 +32,24 @@ _GAIN_MAP_MARKS = (
 
 
 def read_header(file: BinaryIO) -> Header:
+    data = read_whole(file)
+    # Apple marks only the second image, so the first one's segments are not enough.
+    has_gain_map = any(mark in data for mark in _GAIN_MAP_MARKS)
+    bare = io.BytesIO(data)
+    metadata = take_metadata(bare)
     # Not Image.open, which has a pixel limit of its own.
-    image = JpegImagePlugin.JpegImageFile(file)
+    image = JpegImagePlugin.JpegImageFile(bare)
 
     def decode() -> Picture:
-        samples, icc = to_samples(image), image.info.get("icc_profile")
+        samples, icc = to_samples(image), metadata.icc
         is_cmyk = image.mode == "CMYK"
         picture = cmyk_picture(samples, icc) if is_cmyk else Picture(colour=samples, icc=icc)
-        picture.exif = image.info.get("exif")
+        picture.exif, picture.has_gain_map = metadata.exif, has_gain_map
+        picture.notes += metadata.notes
         picture.orientation = orientation_of(picture.exif)
         across, down = image.info.get("jfif_density", (1, 1))
         picture.pixel_aspect = upright_aspect(down, across, picture.orientation)
-        # Apple marks only the second image, so the first one's segments are not enough.
-        data = read_whole(file)
-        picture.has_gain_map = any(mark in data for mark in _GAIN_MAP_MARKS)
+        consult_exif(picture)
         return picture
 
     return Header(image.width, image.height, decode)
@@ -59,9 +67,10 @@ def to_samples(image: Image.Image) -> Samples:
 
 def cmyk_picture(inks: Samples, icc: bytes | None) -> Picture:
     if icc and icc[16:20] == b"CMYK":
-        return Picture(colour=convert_to_srgb(icc, inks), tags=Tags("srgb"))
+        with suppress(imagecodecs.CmsError, ValueError):
+            return Picture(colour=convert_to_srgb(icc, inks), tags=Tags("srgb"))
     colour, white = np.empty((*inks.shape[:2], 3), inks.dtype), full_scale(inks)
     for rows in strips(*inks.shape[:2]):
         colour[rows] = (white - inks[rows, :, :3]) * (1 - inks[rows, :, 3:] / white)
-    notes = ["CMYK without a profile: colours are approximate"]
+    notes = [f"CMYK without a {'usable ' if icc else ''}profile: colours are approximate"]
     return Picture(colour=colour, tags=Tags("srgb"), notes=notes)
