@@ -92,6 +92,12 @@ def test_s16_a_wrong_name_lists_the_layers(name, listed):
         read_still(RENDER, layer=name)
 
 
+def test_s16_names_in_a_windows_code_page():
+    data = exr(numbered("", "lumi~re", "lumiz")).replace(b"lumi~re", b"lumi\xe8re")
+    assert_array_equal(pixels(data), LIGHT)
+    assert_array_equal(pixels(data, layer="lumi~re"), LIGHT * 2)
+
+
 def test_s16_stereo_views():
     channels = numbered("", "left", "diffuse.left")
     parts = [

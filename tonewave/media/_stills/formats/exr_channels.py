@@ -112,20 +112,26 @@ class Channels:
 
     def _offsets(self, first: int, count: int) -> tuple[int, ...]:
         earlier = self._file.headers[: self._part]
+        if any(b"chunkCount" not in header.used for header in earlier):
+            raise InputError(DAMAGED)
         before = sum(int.from_bytes(header.used[b"chunkCount"][1], "little") for header in earlier)
-        self._file.seek(self._file.tables_start + 8 * (before + first))
+        self._seek(self._file.tables_start + 8 * (before + first))
         return struct.unpack(f"<{count}Q", self._read(8 * count))
 
     def _chunk(self, offset: int, tile_rows_skipped: int) -> tuple[bytes, bytes]:
         """Its heading and its content, as a band holds them."""
-        if offset < self._file.tables_start:  # A render that was stopped leaves zeros.
-            raise InputError(DAMAGED)
-        self._file.seek(offset + 4 * self._file.is_multi_part)  # past the part's number
+        self._seek(offset + 4 * self._file.is_multi_part)  # past the part's number
         layout = "<5i" if self._tiles else "<2i"  # where it lies, then its size
         heading = list(struct.unpack(layout, self._read(struct.calcsize(layout))))
         if self._tiles:
             heading[1] -= tile_rows_skipped
         return struct.pack(layout, *heading), self._read(heading[-1])
+
+    def _seek(self, offset: int) -> None:
+        # A render that was stopped leaves zeros in its table.
+        if not self._file.tables_start <= offset <= self._file.seek(0, io.SEEK_END):
+            raise InputError(DAMAGED)
+        self._file.seek(offset)
 
     def _read(self, size: int) -> bytes:
         try:

@@ -25,6 +25,7 @@ _USED = {
     *(b"pixelAspectRatio", b"chromaticities", b"whiteLuminance", b"acesImageContainerFlag"),
 }
 _HEADING = re.compile(rb"([^\0]{1,255})\0([^\0]{1,255})\0(.{4})", re.DOTALL)  # name, type and size
+_CHANNEL = re.compile(rb"([^\0]{1,255})(\0.{16})", re.DOTALL)  # name, then type and sampling
 _LONGEST_HEADING = 516
 _LONGEST_TEXT = 256  # Names are short; manifests and logs are not.
 _FILLER = b"_"  # a name, and a type that the library passes over
@@ -69,7 +70,7 @@ def open_exr(file: PlainExr | BinaryIO, **how: Any) -> Any:
     try:
         with no_openexr_messages():
             return OpenEXR.File(file, separate_channels=True, **how)
-    except RuntimeError as error:
+    except (RuntimeError, ValueError) as error:
         raise InputError(DAMAGED) from error
 
 
@@ -93,13 +94,30 @@ def _read_header(file: BinaryIO) -> StoredHeader:
         file.seek(heading.end() - len(ahead), os.SEEK_CUR)
         name, kind, size = heading.groups()
         value = read_exactly(file, int.from_bytes(size, "little"))
-        if name in _USED:
+        if name == b"channels":
+            header.used[name] = kind, _readable_channels(value)
+        elif name == b"name":
+            header.used[name] = kind, _readable(value)
+        elif name in _USED:
             header.used[name] = kind, value
         elif kind in (b"string", b"stringvector"):
             text = value if kind == b"string" else value[4:][: int.from_bytes(value[:4], "little")]
             header.texts[name.decode("latin-1")] = text[:_LONGEST_TEXT].decode(errors="replace")
     file.seek(1 - len(ahead), os.SEEK_CUR)
     return header
+
+
+def _readable(name: bytes) -> bytes:
+    """Of the same length. The stand-in sorts after letters, as the bytes that it replaces do."""
+    return re.sub("[\udc80-\udcff]", "~", name.decode(errors="surrogateescape")).encode()
+
+
+def _readable_channels(listing: bytes) -> bytes:
+    """Samples are stored in the order of their channels' names, so that must not change."""
+    names = sorted({entry[1] for entry in _CHANNEL.finditer(listing)})
+    if (readable := [_readable(name) for name in names]) != sorted(set(readable)):
+        raise InputError("its channels' names are not UTF-8, and cannot be told apart")
+    return _CHANNEL.sub(lambda entry: _readable(entry[1]) + entry[2], listing)
 
 
 def _padded(header: StoredHeader, length: int) -> bytes:

@@ -23,7 +23,8 @@ def joined(items: Items, decode: Callable[[bytes], Samples]) -> Samples:
     colour = items.properties(b"colr")
     first = decode(_alone(items.choosing(items.first_tile), colour))
     tall, wide = first.shape[:2]
-    rows, columns = (count + 1 for count in items.data(items.chosen)[2:4]) if tiles else (1, 1)
+    layout = items.data(items.chosen) if tiles else b""
+    rows, columns = (int.from_bytes(layout[at : at + 1]) + 1 for at in (2, 3))
     if rows * columns != max(len(tiles), 1) or rows * tall < height or columns * wide < width:
         raise InputError("its tiles do not cover the picture")
     whole = np.empty((height, width, *first.shape[2:]), first.dtype)
