@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tonewave import _native
-from tonewave._arrays import Values
+from tonewave._arrays import Values, as_array, is_tensor, to_host
 from tonewave._errors import InputError, OptionError
 
 
@@ -48,7 +48,9 @@ def cluster_centres(points: Values, masses: Values, k: int) -> Values:
 
 def _finite(name: str, numbers: ArrayLike) -> Values:
     try:
-        array = np.asarray(numbers, np.float64)
+        array = np.asarray(
+            to_host(as_array(numbers)) if is_tensor(numbers) else numbers, np.float64
+        )
     except (TypeError, ValueError):
         raise InputError(f"{name} should be numbers") from None
     if array.ndim != 1 or not np.isfinite(array).all():

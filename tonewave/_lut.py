@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tonewave._arrays import Array, is_tensor
 from tonewave._errors import InputError, OptionError, UnsupportedError
 from tonewave._measurement import Measurement
 from tonewave._options import Options
@@ -13,20 +14,20 @@ from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._picture import Picture
 from tonewave.backends._workspace import Workspace
 from tonewave.colour import Colour
-from tonewave.colour._tags import DOLBY_MATRIX
-from tonewave.frames import Frame
+from tonewave.colour._tags import DOLBY_MATRIX, is_scene_light
+from tonewave.frames import Frame, as_frame
 from tonewave.operators import create_operator
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import MOST_VOTES, Operator
-from tonewave.session import resolve_options
+from tonewave.session import AnyOptions, resolve_options
 
 _REPEATS = 17  # dithered copies of each entry, whose mean is finer than the 8-bit output
 
 
 def cube_lut(
-    frames: Iterable[Frame], options: Options | None = None, *, size: int = 65, **overrides: Any
+    frames: Iterable[Frame] | Array, options: AnyOptions = None, *, size: int = 65, **overrides: Any
 ) -> str:
-    """One LUT for all the frames, from their full-range R'G'B' to SDR.
+    """One LUT for all the frames, or for one, from their full-range R'G'B' to SDR.
 
     Local operators cannot be a LUT, and linear input has too wide a range for one.
     """
@@ -36,7 +37,7 @@ def cube_lut(
     with closing(CpuEngine()) as engine:
         workspace = Workspace(engine)
         operator, pooled = None, None
-        for frame in frames:
+        for frame in map(as_frame, frames if _is_many(frames) else [frames]):
             if frame.colour.matrix == DOLBY_MATRIX:
                 raise UnsupportedError(
                     "one LUT cannot serve Dolby Vision 5 or 10.0: "
@@ -65,13 +66,20 @@ def cube_lut(
     )
 
 
+def _is_many(frames: Any) -> bool:
+    if is_tensor(frames):
+        return len(getattr(frames, "shape", ())) == 4  # a batch
+    return isinstance(frames, Iterable) and not isinstance(frames, str | bytes)
+
+
 def _signal(colour: Colour) -> tuple[object, ...]:
     return colour.transfer, colour.primaries
 
 
 def _global_operator(options: Options, colour: Colour) -> Operator[Any]:
     if colour.transfer == "linear":
-        raise OptionError("a LUT needs PQ, HLG, log or SDR input: linear light has no fixed range")
+        fault = "has no fixed range" if is_scene_light(colour) else "is too fine for its grid"
+        raise OptionError(f"a LUT needs PQ, HLG, log or SDR input: linear light {fault}")
     operator = create_operator(options, colour)
     if operator.local:
         raise OptionError(f"{options.operator} varies across the picture, so it cannot be a LUT")

@@ -20,6 +20,7 @@ class Report:
     keyframe: bool
     timings: Mapping[str, float]  # seconds for "measure", "decide" and "render"
     clusters: int | None = None  # K, for the operators that cluster intensity
+    notes: tuple[str, ...] = ()  # what was guessed about an array or a Pillow image
     _votes: Histogram = field(repr=False)
     _codes: Callable[[Values], Values] = field(repr=False)  # of unexposed levels, from 0 to 255
 

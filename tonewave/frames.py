@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
-from tonewave._arrays import Array, as_array, is_on_gpu, to_host
-from tonewave._errors import InputError, UnsupportedError
+from tonewave._arrays import Array, as_array, is_on_gpu, is_tensor, to_host
+from tonewave._errors import InputError, OptionError, UnsupportedError
 from tonewave._formats import FORMATS, OUTPUT_FORMATS, PixelFormat, pixel_format
+from tonewave._light.arrays import eight_bit_alpha, is_pillow_image, picture_of
+from tonewave._light.decision import UNEXAMINED, decide
+from tonewave._light.picture import Picture, Tags
+from tonewave._light.told import told_tags
 from tonewave._report import Report
 from tonewave.colour._reshaping import Reshaping
 from tonewave.colour._tags import Colour, resolve_tags
@@ -42,6 +46,7 @@ class Frame:
     report: Report | None = None
     _packed: Array | None = field(default=None)  # the planes' common buffer, if they have one
     _sealed: bool = field(default=False)  # GPU planes of our own, which nothing will overwrite
+    _notes: tuple[str, ...] = field(default=())  # what was guessed, for the report
     _reshaping: Reshaping | None = field(default=None)  # of Dolby Vision 5 and 10.0
 
     def __post_init__(self) -> None:
@@ -78,6 +83,7 @@ class Frame:
         range: str | None = None,
         chroma_location: str | None = None,
         linear_white: float | None = None,
+        ends_at_white: bool = False,
         time: float | None = None,
     ) -> Self:
         """One tightly packed frame, from bytes, any other buffer or a CuPy array."""
@@ -90,7 +96,14 @@ class Frame:
         layout = FORMATS[format]
         planes = _split(packed, layout, width, height)
         colour = resolve_tags(
-            layout, transfer, primaries, matrix, range, chroma_location, linear_white
+            layout,
+            transfer,
+            primaries,
+            matrix,
+            range,
+            chroma_location,
+            linear_white=linear_white,
+            ends_at_white=ends_at_white,
         )
         return cls(planes=planes, format=format, colour=colour, time=time, _packed=packed)
 
@@ -107,6 +120,7 @@ class Frame:
         chroma_location: str | None = None,
         alpha: Any = None,
         linear_white: float | None = None,
+        ends_at_white: bool = False,
         time: float | None = None,
     ) -> Self:
         """Planes in FFmpeg's order, with any strides. Pixels of zero `alpha` do not vote."""
@@ -121,7 +135,14 @@ class Frame:
         if len({is_on_gpu(array) for array in (*arrays, alpha) if array is not None}) > 1:
             raise InputError("the planes should be all on the host or all on the GPU")
         colour = resolve_tags(
-            layout, transfer, primaries, matrix, range, chroma_location, linear_white
+            layout,
+            transfer,
+            primaries,
+            matrix,
+            range,
+            chroma_location,
+            linear_white=linear_white,
+            ends_at_white=ends_at_white,
         )
         return cls(planes=arrays, format=format, colour=colour, alpha=alpha, time=time)
 
@@ -137,29 +158,35 @@ class Frame:
         linear_white: float | None = None,
         time: float | None = None,
     ) -> Self:
-        """An HxWx3 or HxW array of floats, uint8 or uint16. Wider floats are copied to float32."""
-        array = as_array(rgb)
-        if array.ndim == 3 and array.shape[2] == 1:
-            array = array[..., 0]
-        if array.ndim != 2 and array.shape[2:] != (3,):
-            raise InputError(f"expected an array of shape (height, width, 3), not {array.shape}")
-        if array.dtype.kind == "f" and array.dtype.itemsize > 4:
-            with np.errstate(over="ignore"):
-                array = array.astype(np.float32)
-        if array.dtype.name not in _FORMAT_OF_ARRAY:
-            raise UnsupportedError(f"expected floats, uint8 or uint16, not {array.dtype.name}")
-        if not array.dtype.isnative:
-            array = array.astype(array.dtype.name)
-        return cls.from_planes(
-            [array],
-            format=_FORMAT_OF_ARRAY[array.dtype.name][array.ndim - 2],
-            transfer=transfer,
-            primaries=primaries,
-            range=range,
+        """An array or tensor of floats, uint8 or uint16, or a Pillow image.
+
+        It may have 1, 3 or 4 channels, first or last, and be a batch of one. The fourth channel is
+        straight alpha. Wider floats are copied to float32.
+        """
+        picture = picture_of(rgb)
+        _check_size(picture.colour.shape[1], picture.colour.shape[0])
+        told = told_tags(transfer, primaries, linear_white)
+        tags = decide(picture, told, UNEXAMINED if picture.is_array else None).tags
+        return cls._of(picture, replace(tags, range=range or tags.range), alpha, time)
+
+    @classmethod
+    def _of(
+        cls, picture: Picture, tags: Tags, alpha: Any = None, time: float | None = None
+    ) -> Self:
+        if alpha is None and picture.alpha is not None:
+            alpha = eight_bit_alpha(picture.alpha)
+        frame = cls.from_planes(
+            [picture.colour],
+            format=_FORMAT_OF_ARRAY[picture.colour.dtype.name][picture.colour.ndim - 2],
+            transfer=tags.transfer,
+            primaries=tags.primaries,
+            range=tags.range,
             alpha=alpha,
-            linear_white=linear_white,
+            linear_white=tags.linear_white,
+            ends_at_white=tags.ends_at_white,
             time=time,
         )
+        return replace(frame, _notes=tuple(picture.notes)) if picture.notes else frame
 
     @property
     def data(self) -> memoryview:
@@ -183,6 +210,27 @@ class Frame:
 
     def __repr__(self) -> str:
         return f"<Frame {self.width}x{self.height} {self.format} {self.colour.transfer}>"
+
+
+def as_frame(given: Any) -> Frame:
+    """A frame as it is, a still's frame, or an array's or an image's with the usual tags."""
+    frame = getattr(given, "frame", given)
+    if isinstance(frame, Frame):
+        return frame
+    if is_tensor(given) or is_pillow_image(given):
+        return Frame.from_array(given)
+    raise InputError(f"expected a tonewave.Frame or an array, not {type(given).__name__}")
+
+
+def still_frame(given: Any, told: Tags) -> Frame:
+    """For a lone picture, whose samples are examined as a file's are."""
+    if isinstance(getattr(given, "frame", given), Frame):
+        if told != Tags():
+            raise OptionError("a frame has its own tags: give them when it is made or read")
+        return as_frame(given)
+    picture = picture_of(given)
+    _check_size(picture.colour.shape[1], picture.colour.shape[0])
+    return Frame._of(picture, decide(picture, told).tags)
 
 
 # Untagged input of 10 bits is taken for PQ, so the output's tags are spelt out.
@@ -222,7 +270,7 @@ def _check_size(width: int, height: int) -> None:
 
 
 def _as_bytes(data: Any) -> Array:
-    if isinstance(data, np.ndarray) or is_on_gpu(data):
+    if is_tensor(data):
         return as_array(data).ravel().view(np.uint8)
     try:
         return np.frombuffer(data, np.uint8)

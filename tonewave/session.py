@@ -1,19 +1,22 @@
 """The pipeline: measure, decide, render."""
 
 import math
+import warnings
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
 from time import perf_counter
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from tonewave._arrays import Array, Values, as_array, is_on_gpu, to_host
-from tonewave._errors import InputError, OptionError, TonewaveError
+from tonewave._arrays import Array, Values, is_on_gpu, to_host
+from tonewave._errors import OptionError, TonewaveError
 from tonewave._formats import FORMATS, OUTPUT_FORMATS
+from tonewave._light.sensor import Band
+from tonewave._light.told import told_tags
 from tonewave._options import Options
 from tonewave._report import Report
 from tonewave.backends import open_engine
@@ -22,7 +25,7 @@ from tonewave.backends._picture import Picture
 from tonewave.backends._source import Reading
 from tonewave.backends._workspace import Workspace
 from tonewave.colour import Colour
-from tonewave.frames import Frame, output_frame
+from tonewave.frames import Frame, as_frame, output_frame, still_frame
 from tonewave.operators import create_operator
 from tonewave.operators._estimate import Blend
 from tonewave.operators._operator import Operator
@@ -32,6 +35,8 @@ from tonewave.temporal._state import VERSION, State, capture_scene
 from tonewave.temporal._timeline import Timeline, look_ahead
 
 __all__ = ["Session", "tonemap"]
+
+AnyOptions: TypeAlias = Options | Mapping[str, Any] | None
 
 _LONGEST_STEP = 1.0  # seconds; a longer gap between frames is a pause, not time to adapt in
 
@@ -60,13 +65,13 @@ class _Stretch:
 class Session:
     """Maps the frames of one video, in order, and keeps them steady.
 
-    Options come as an `Options`, as keywords, or both. One thread may use a session at a time.
-    `bit_depth=10` is short for `output_format="yuv420p10le"`.
+    Options come as an `Options` or a dict, as keywords, or both. One thread may use a session at a
+    time. `bit_depth=10` is short for `output_format="yuv420p10le"`.
     """
 
     def __init__(
         self,
-        options: Options | None = None,
+        options: AnyOptions = None,
         *,
         fps: float = 30,
         output_format: str | None = None,
@@ -83,6 +88,7 @@ class Session:
         self._stored = None if state is None else State.load(state)
         self._frames = self._stored.frames if self._stored else 0
         self._time = self._stored.time if self._stored else None
+        self._band = self._stored.band if self._stored else None
         is_deep = output_format is not None and FORMATS[output_format].depth > 8
         # As published, the gains of cells are steps, which are meant to be sharp.
         fine_cells = is_deep and not self._options.as_published
@@ -119,14 +125,13 @@ class Session:
         """The report on the last frame returned."""
         return self._report
 
-    def push(self, frame: Frame) -> list[Frame]:
-        """Take a frame, and return those that are now finished.
+    def push(self, frame: Frame | Array) -> list[Frame]:
+        """Take a frame, or what `Frame.from_array` takes, and return those that are now finished.
 
         A frame of another size or colour finishes all before it, and starts afresh.
         """
         self._check_open()
-        if not isinstance(frame, Frame):
-            raise InputError(f"expected a tonewave.Frame, not {type(frame).__name__}")
+        frame = as_frame(frame)
         stretch = self._stretch
         if stretch is None or stretch.kind != _kind_of(frame):
             self._finish_waiting()
@@ -153,7 +158,9 @@ class Session:
         scene = self._stored.scene if self._stored else None
         if self._stretch:
             scene = capture_scene(self._stretch.timeline, self._stretch.setting, self._workspace)
-        return State(version=VERSION, frames=self._frames, time=self._time, scene=scene).dump()
+        return State(
+            version=VERSION, frames=self._frames, time=self._time, scene=scene, band=self._band
+        ).dump()
 
     def close(self) -> None:
         """Give back the session's memory, dropping any frames that it holds."""
@@ -234,6 +241,7 @@ class Session:
                 keyframe=decision.keyframe,
                 timings={"measure": measuring, "decide": decided - began, "render": rendering},
                 clusters=operator.clusters(blend.target) if blend else None,
+                notes=picture.notes,
                 _votes=oldest.measurement.histogram,
                 _codes=partial(_codes_shown, operator, blend),
             )
@@ -260,29 +268,37 @@ class ClippingSession(Session):
 
 def tonemap(
     rgb: Any,
-    options: Options | None = None,
+    options: AnyOptions = None,
     *,
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
+    linear_white: float | None = None,
     **overrides: Any,
 ) -> Array:
-    """Map one HxWx3 array, by default of linear BT.709 floats, to 8-bit sRGB.
+    """Map one picture, by default of linear BT.709 floats, to an HxWx3 array of 8-bit sRGB.
 
-    A fourth channel is straight alpha: it is kept, and transparent pixels do not vote.
-    A CuPy array gives a CuPy array on the CUDA backend.
+    It takes what `Frame.from_array` takes, or a frame. Alpha is kept as a fourth channel, and
+    transparent pixels do not vote. An array on a GPU gives a CuPy array on the CUDA backend.
+    Whatever has to be guessed is a warning.
     """
-    array, alpha = as_array(rgb), None
-    if array.ndim == 3 and array.shape[2] == 4:
-        opaque = 1 if array.dtype.kind == "f" else 2 ** (8 * array.dtype.itemsize) - 1
-        alpha = (np.nan_to_num(array[..., 3] / opaque).clip(0, 1) * 255 + 0.5).astype(np.uint8)
-        array = array[..., :3]
-    frame = Frame.from_array(array, transfer=transfer, primaries=primaries, alpha=alpha)
-    with Session(resolve_options(options, overrides), temporal="off") as session:
+    frame = still_frame(rgb, told_tags(transfer, primaries, linear_white))
+    options = resolve_options(options, overrides)
+    for note in frame._notes:
+        warnings.warn(note, stacklevel=2)
+    with Session(options, temporal="off", output_format="rgb24") as session:
         mapped = session.push(frame)[0].to_array()
-    if alpha is None:
+    if frame.alpha is None:
         return mapped
-    alpha = alpha if is_on_gpu(mapped) else to_host(alpha)
+    alpha = frame.alpha if is_on_gpu(mapped) else to_host(frame.alpha)
     return np.concatenate([mapped, alpha[..., None]], axis=2)
+
+
+def held_band(session: Session, band: Band) -> Band:
+    """The stretch for a sensor's frame: the last one's while it suits, so that none flickers."""
+    held = session._band
+    if session._mode == "off" or held is None or not held.low < band.middle < held.high:
+        session._band = held = band
+    return held
 
 
 def engine_of(session: Session) -> Engine:
@@ -290,11 +306,12 @@ def engine_of(session: Session) -> Engine:
     return session._workspace.engine
 
 
-def resolve_options(options: Options | None, overrides: dict[str, Any]) -> Options:
-    if options is None:
-        return Options.parse(overrides)
+def resolve_options(options: AnyOptions, overrides: dict[str, Any]) -> Options:
+    if options is None or isinstance(options, Mapping):
+        return Options.parse({**(options or {}), **overrides})
     if not isinstance(options, Options):
-        raise OptionError(f"options should be a tonewave.Options, not {type(options).__name__}")
+        kind = type(options).__name__
+        raise OptionError(f"options should be a tonewave.Options or a dict, not {kind}")
     return options.replace(**overrides)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from tonewave import Options, media
+from tonewave._overrides import STILL_OVERRIDES
 from tonewave.media._io.atomic import atomic_output
 from tonewave.media._io.source import ByteSource
 from tonewave.media._stills.output import output_for
@@ -30,7 +31,7 @@ class Recipe:
 
     @property
     def still_tags(self) -> dict[str, Any]:
-        return {name: self.tags[name] for name in ("transfer", "primaries") if name in self.tags}
+        return {name: self.tags[name] for name in STILL_OVERRIDES if name in self.tags}
 
     @property
     def selection(self) -> dict[str, Any]:

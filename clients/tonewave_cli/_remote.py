@@ -11,7 +11,13 @@ from typing import Any, BinaryIO
 
 import tonewave_client as service
 from tonewave import Frame, InputError, OptionError, TonewaveError, media
-from tonewave.media._files import media_kind, unused_by_a_still, unused_by_frames, wants_stills
+from tonewave.media._files import (
+    media_kind,
+    overrides_unused_by_a_still,
+    unused_by_a_still,
+    unused_by_frames,
+    wants_stills,
+)
 from tonewave.media._io.many_files import Numbering, is_archive, numbered_files
 from tonewave.media._io.paths import refuse_overwriting, sequence_files
 from tonewave.media._io.sink import write_all
@@ -79,7 +85,8 @@ def convert_remotely(
             with opened_for_writing(destination) as file:
                 image = client.map_image(Path(name), **options, **still, **recipe.still_tags)
                 write_all(file, image.data)
-            return image.notes + unused_by_a_still(recipe.output) + clusters_note(image)
+            unused = overrides_unused_by_a_still(recipe.tags) + unused_by_a_still(recipe.output)
+            return image.notes + unused + clusters_note(image)
         with closing(ByteSource(name)) as clip:
             demuxer = recognise(clip)  # What is not media is refused as such, and with no upload.
         if makes_stills:
@@ -165,7 +172,10 @@ def _sequence(
                     raise InputError("for --server, a sequence's files must match in size and type")
                 yield frame.data
 
-        tags = {"transfer": first.colour.transfer, "primaries": first.colour.primaries}
+        colour = first.colour
+        tags: dict[str, Any] = {"transfer": colour.transfer, "primaries": colour.primaries}
+        if colour.linear_white or colour.ends_at_white:
+            tags["linear_white"] = colour.linear_white or recipe.options.sdr_white
         stream = client.stream(
             alike(),
             input={"format": first.format, "fps": reader.fps, **size, **tags},

@@ -3,27 +3,30 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tonewave._formats import pixel_format
-from tonewave.colour._tags import MATRICES, RANGES, TRANSFERS, resolve_tags
+from tonewave._light.told import checked_overrides
+from tonewave._overrides import OVERRIDES, STILL_OVERRIDES, pixel_limit
+from tonewave.colour._tags import LINEAR_WHITES
 from tonewave_server._parameters import Schemas
 
-
-def _tag(meaning: str) -> dict[str, Any]:
-    return {"type": "string", "minLength": 1, "description": f"Override the file's {meaning}."}
-
-
-STILL_TAGS: Schemas = {
-    "transfer": _tag(f"transfer function: {', '.join(TRANSFERS)}"),
-    "primaries": _tag("primaries: a name such as bt2020, or eight chromaticities"),
+_TYPES: dict[type, dict[str, Any]] = {
+    str: {"type": "string", "minLength": 1},
+    float: {"type": "number", "minimum": LINEAR_WHITES[0], "maximum": LINEAR_WHITES[1]},
+    int: {"type": "integer", "minimum": 1},
 }
-VIDEO_TAGS: Schemas = {
-    **STILL_TAGS,
-    "matrix": _tag(f"YUV matrix: {', '.join(MATRICES)}"),
-    "range": _tag(f"range: {', '.join(RANGES)}"),
+_SCHEMAS = {
+    name: _TYPES[each.value_type] | {"description": each.description}
+    for name, each in OVERRIDES.items()
 }
+
+STILL_TAGS: Schemas = {name: _SCHEMAS[name] for name in STILL_OVERRIDES}
+VIDEO_TAGS: Schemas = {name: _SCHEMAS[name] for name in OVERRIDES if name != "max_pixels"}
 
 
 def check_tags(tags: Mapping[str, Any]) -> None:
     """Refuse a misspelt tag before any input is sent."""
-    names = ("transfer", "primaries", "matrix", "range", "chroma_location")
-    resolve_tags(pixel_format("yuv420p10le"), **{name: tags.get(name) for name in names})
+    checked_overrides(tags)
+
+
+def within_limit(tags: Mapping[str, Any], limit: int) -> dict[str, Any]:
+    """The overrides as keywords. A request may lower the server's limit, but never raise it."""
+    return {**tags, "max_pixels": min(pixel_limit(tags.get("max_pixels"), limit), limit)}

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tonewave import _native
-from tonewave._arrays import Array, is_on_gpu, to_host
+from tonewave._arrays import Array, Lent, is_on_gpu, to_host
 from tonewave._errors import OptionError
 from tonewave._histogram import BIN_COUNT, BIN_LEVELS
 from tonewave._levels import cluster_centres
@@ -160,7 +160,7 @@ def _may_change(array: NDArray[Any]) -> bool:
     owner = owner.obj if isinstance(owner, memoryview) else owner
     if isinstance(owner, np.ndarray):
         return array.flags.writeable or owner.flags.writeable
-    return array.flags.writeable or isinstance(owner, bytearray | mmap)
+    return array.flags.writeable or isinstance(owner, bytearray | mmap | Lent)
 
 
 def _locate(array: NDArray[Any]) -> Plane:

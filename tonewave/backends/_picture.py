@@ -42,6 +42,7 @@ class Picture:
             )
         self.workspace = workspace
         self.width, self.height, self.time = frame.width, frame.height, frame.time
+        self.notes = frame._notes
         self._frame, self._reading = frame, reading
         self._measured: dict[tuple[int, Metering | None], Measurement] = {}
         self._resident = workspace.engine.put(frame, hold=hold)

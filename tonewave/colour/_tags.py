@@ -15,7 +15,7 @@ MATRICES = ("bt709", "bt2020", "bt601", "ycgco", "chroma-derived")
 # Dolby Vision 5 and 10.0. It is no choice for a user: each frame's metadata has the numbers.
 DOLBY_MATRIX = "ipt-c2"
 RANGES = ("limited", "full")
-_DIMMEST_WHITE = 0.001  # nits; light that is counted in thousandths of a nit
+LINEAR_WHITES = (0.001, PQ_PEAK_NITS)  # the least and most nits that 1.0 may stand for
 # Where a chroma sample sits, in luma samples from the first that it covers: across and down.
 CHROMA_OFFSETS = {
     "left": (0.0, 0.5),
@@ -70,8 +70,8 @@ _RANGE_ALIASES = {"tv": "limited", "mpeg": "limited", "pc": "full", "jpeg": "ful
 class Colour:
     """A frame's colour tags. `matrix` and `chroma_location` matter for YUV alone.
 
-    Linear light with a `linear_white`, the nits of 1.0, is a finished picture, as PQ is. Without
-    one it is a scene's light, which has no scale.
+    Linear light with a `linear_white`, the nits of 1.0, is a finished picture, as PQ is. If it
+    `ends_at_white` it is SDR. Otherwise it is a scene's light, which has no scale.
     """
 
     transfer: str
@@ -80,6 +80,7 @@ class Colour:
     range: str
     chroma_location: str
     linear_white: float | None = None
+    ends_at_white: bool = False
 
 
 def is_graded(colour: Colour) -> bool:
@@ -87,7 +88,7 @@ def is_graded(colour: Colour) -> bool:
 
 
 def is_scene_light(colour: Colour) -> bool:
-    return colour.transfer == "linear" and colour.linear_white is None
+    return colour.transfer == "linear" and not (colour.linear_white or colour.ends_at_white)
 
 
 def is_camera_log(colour: Colour) -> bool:
@@ -95,7 +96,7 @@ def is_camera_log(colour: Colour) -> bool:
 
 
 def is_sdr(colour: Colour) -> bool:
-    return not (is_graded(colour) or is_camera_log(colour) or colour.transfer == "linear")
+    return not (is_graded(colour) or is_camera_log(colour) or is_scene_light(colour))
 
 
 def resolve_tags(
@@ -105,7 +106,9 @@ def resolve_tags(
     matrix: str | None,
     range: str | None,
     chroma_location: str | None,
+    *,
     linear_white: float | None = None,
+    ends_at_white: bool = False,
 ) -> Colour:
     """Checked tags. Floats are linear, deep integers PQ and 8-bit ones SDR, unless told."""
     usual = {0: "linear", 8: "bt709" if layout.is_yuv else "srgb"}.get(layout.depth, "pq")
@@ -124,6 +127,7 @@ def resolve_tags(
         _name("range", range or usual_range, RANGES, _RANGE_ALIASES),
         _name("chroma_location", chroma_location or "left", CHROMA_OFFSETS, {"centre": "center"}),
         linear_white_value(linear_white, transfer),
+        bool(ends_at_white) and transfer == "linear" and linear_white is None,
     )
 
 
@@ -135,10 +139,11 @@ def linear_white_value(nits: float | str | None, transfer: str | None) -> float 
         value = math.nan if isinstance(nits, bool) else float(nits)
     except (TypeError, ValueError, OverflowError):
         value = math.nan
-    if not _DIMMEST_WHITE <= value <= PQ_PEAK_NITS:
+    least, most = LINEAR_WHITES
+    if not least <= value <= most:
         comma = "; write decimals with a point, not a comma" if "," in str(nits) else ""
         raise OptionError(
-            f"option 'linear_white' should be from {_DIMMEST_WHITE} to {PQ_PEAK_NITS:.0f} nits "
+            f"option 'linear_white' should be from {least} to {most:.0f} nits "
             f"(got {repr(nits)[:40]}){comma}"
         )
     if transfer not in (None, "linear"):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tonewave._arrays import Values
+from tonewave._arrays import Array, Values, is_on_gpu
 
 # SMPTE ST 2084
 PQ_PEAK_NITS = 10_000.0
@@ -32,6 +32,7 @@ def srgb_from_light(light: ArrayLike) -> Values:
 
 
 def light_from_srgb(signal: ArrayLike) -> Values:
-    signal = np.asarray(signal, np.float64)
-    curved = ((signal + 0.055) / 1.055) ** 2.4
-    return np.asarray(np.where(signal <= 0.04045, signal / 12.92, curved))
+    """An array on a GPU stays there."""
+    values: Array = signal if is_on_gpu(signal) else np.asarray(signal, np.float64)
+    light: Values = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
+    return light

@@ -1,28 +1,28 @@
 """Any file, still or video, told apart by its content. Only the codecs it needs are loaded."""
 
 import os
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from io import BytesIO
 from typing import TYPE_CHECKING, Any, Literal
 
 from tonewave._errors import OptionError
-from tonewave._options import Options
+from tonewave._overrides import OVERRIDES, STILL_OVERRIDES
 from tonewave.media._io.atomic import atomic_output
+from tonewave.media._io.given import byte_source
 from tonewave.media._io.many_files import is_archive
 from tonewave.media._io.paths import refuse_overwriting, sequence_files
 from tonewave.media._io.sink import Writable, write_all
 from tonewave.media._io.sniff import HEAD_SIZE, sniff
-from tonewave.media._io.source import ByteSource, PathName, Readable
+from tonewave.media._io.source import ByteSource, PathName
 from tonewave.media._stills.output import StillOutput, format_named_by, output_for
-from tonewave.media._video.output import MAX_VIDEO_PIXELS, Progress, Route, VideoOutput
+from tonewave.media._video.output import Progress, Route, VideoOutput
 from tonewave.media._video.reading.demuxing.framing import recognise
 from tonewave.media._video.selection import Selection
 
 if TYPE_CHECKING:
-    from tonewave.media._stills.reading import Still
+    from tonewave.media._stills.reading import Source, Still
+    from tonewave.session import AnyOptions
 
 Kind = Literal["still", "video"]
 
@@ -46,15 +46,17 @@ class FileResult:
 
 
 def map_file(
-    source: PathName | Readable,
+    source: "Source",
     destination: PathName | Writable,
-    options: Options | None = None,
+    options: "AnyOptions" = None,
     *,
     output: StillOutput | VideoOutput | Mapping[str, Any] | None = None,
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
     matrix: str | None = None,
     range: str | None = None,
+    linear_white: float | None = None,
+    layer: str | None = None,
     fps: float | None = None,
     max_pixels: int | None = None,
     progress: Callable[[Progress], object] | None = None,
@@ -68,20 +70,16 @@ def map_file(
     given both a `format` and a `start`.
     """
     fields = _output_fields(output) | _output_fields(overrides)
+    told = _told(transfer, primaries, matrix, range, linear_white, layer, max_pixels)
+    if not isinstance(destination, str | os.PathLike) and not hasattr(destination, "write"):
+        kind_given = type(destination).__name__
+        raise OptionError(f"the destination should be a path or a binary file, not {kind_given}")
     with ExitStack() as stack:
         kind, opened = _open(source, stack)
         if kind == "video":
             if isinstance(opened, ByteSource):
                 recognise(opened)  # What is not media is the fault, not its output's extension.
-            reading: dict[str, Any] = {
-                "transfer": transfer,
-                "primaries": primaries,
-                "matrix": matrix,
-                "range": range,
-                "fps": fps,
-                "max_pixels": max_pixels or MAX_VIDEO_PIXELS,
-                "progress": progress,
-            }
+            reading: dict[str, Any] = {**told, "fps": fps, "progress": progress}
             if wants_stills(destination, fields):
                 return _frames(opened, destination, options, fields, reading)
 
@@ -96,9 +94,7 @@ def map_file(
         refuse_overwriting([opened], destination)
         still_output = output_for(fields, destination)
         # The still is unnamed, so that its pixels are freed before encoding.
-        mapped = map_still(
-            _read_still(opened, transfer, primaries, max_pixels), options, output=still_output
-        )
+        mapped = map_still(_read_still(opened, told), options, output=still_output)
     if isinstance(destination, str | os.PathLike):
         with atomic_output(destination) as temporary:
             temporary.write_bytes(mapped.data)
@@ -109,13 +105,15 @@ def map_file(
 
 
 def probe(
-    source: PathName | Readable,
-    options: Options | None = None,
+    source: "Source",
+    options: "AnyOptions" = None,
     *,
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
     matrix: str | None = None,
     range: str | None = None,
+    linear_white: float | None = None,
+    layer: str | None = None,
     max_pixels: int | None = None,
     video_track: int | None = None,
     audio_track: int | str | None = None,
@@ -127,10 +125,11 @@ def probe(
     """
     from tonewave.session import Session
 
+    told = _told(transfer, primaries, matrix, range, linear_white, layer, max_pixels)
     with ExitStack() as stack:
         kind, opened = _open(source, stack)
         if kind == "still":
-            still = _read_still(opened, transfer, primaries, max_pixels)
+            still = _read_still(opened, told)
             frame, notes, facts = still.frame, list(still.notes), {"format": still.format}
         else:
             from tonewave.media._video.reading.colour.tags import Overrides
@@ -138,9 +137,9 @@ def probe(
             from tonewave.media._video.reading.describe import describe
             from tonewave.media._video.reading.settings import ReadSettings
 
-            overrides = Overrides(transfer, primaries, matrix, range)
+            overrides = Overrides(transfer, primaries, matrix, range, linear_white, layer)
             selection = Selection(video_track=video_track, audio_track=audio_track, salvage=salvage)
-            settings = ReadSettings(overrides, max_pixels or MAX_VIDEO_PIXELS, selection=selection)
+            settings = ReadSettings(overrides, told["max_pixels"], selection=selection)
             decoding = stack.enter_context(closing(Decoding(opened, settings)))
             frame, notes, facts = decoding.first.frame, decoding.clip.notes, describe(decoding)
     with Session(options, temporal="off") as session:
@@ -155,6 +154,7 @@ def probe(
         "pixel_format": frame.format,
         "transfer": frame.colour.transfer,
         "primaries": gamut if isinstance(gamut, str) else list(gamut),
+        **({"linear_white": white} if (white := frame.colour.linear_white) else {}),
         **facts,
         "operator": mapped.report.operator,
         "method": mapped.report.method,
@@ -169,37 +169,50 @@ def media_kind(source: PathName) -> Kind:
         return _open(source, stack)[0]
 
 
-def _open(source: PathName | Readable, stack: ExitStack) -> tuple[Kind, PathName | ByteSource]:
+def _open(source: Any, stack: ExitStack) -> tuple[Kind, Any]:
     """An input is opened once, because a pipe cannot be read twice."""
-    if isinstance(source, str | os.PathLike) and sequence_files(source):
-        return "video", source
-    opened = stack.enter_context(closing(ByteSource(source)))
+    if isinstance(source, str | os.PathLike):
+        if sequence_files(source):
+            return "video", source
+    elif _is_picture(source):
+        return "still", source
+    opened = stack.enter_context(closing(byte_source(source)))
     return "still" if sniff(opened.peek(HEAD_SIZE)) else "video", opened
 
 
-def _read_still(
-    source: PathName | ByteSource,
-    transfer: str | None,
-    primaries: str | Sequence[float] | None,
-    max_pixels: int | None,
-) -> "Still":
-    from tonewave.media._stills.reading import MAX_PIXELS, read_still
-
-    assert isinstance(source, ByteSource)
-    whole = source.path if source.seekable and source.path else _all_bytes(source)
-    limit = max_pixels or MAX_PIXELS
-    return read_still(whole, transfer=transfer, primaries=primaries, max_pixels=limit)
+def _told(*values: Any) -> dict[str, Any]:
+    """The overrides by name, from their values in the declared order."""
+    told = dict(zip(OVERRIDES, values, strict=True))
+    return told | {"max_pixels": told["max_pixels"] or None}
 
 
-def _all_bytes(source: ByteSource) -> bytes:
-    whole = BytesIO()
-    shutil.copyfileobj(source, whole)
-    return whole.getvalue()
+def _is_picture(source: object) -> bool:
+    from tonewave.media._stills.in_memory import is_in_memory
+
+    return is_in_memory(source)
+
+
+def _read_still(source: Any, told: Mapping[str, Any]) -> "Still":
+    from tonewave.media._stills.reading import read_still
+
+    if isinstance(source, ByteSource) and source.seekable and source.path:
+        source = source.path
+    still = read_still(source, **{name: told[name] for name in STILL_OVERRIDES})
+    return replace(still, notes=still.notes + overrides_unused_by_a_still(told))
+
+
+def overrides_unused_by_a_still(told: Mapping[str, Any]) -> tuple[str, ...]:
+    return _for_video(
+        [name for name in OVERRIDES if told.get(name) and name not in STILL_OVERRIDES]
+    )
 
 
 def _output_fields(output: StillOutput | VideoOutput | Mapping[str, Any] | None) -> dict[str, Any]:
     if isinstance(output, StillOutput | VideoOutput):
         return output.model_dump(exclude_unset=True)
+    if output is not None and not isinstance(output, Mapping):
+        kind = type(output).__name__
+        raise OptionError(f"output should be a StillOutput, a VideoOutput or a dict, not {kind}")
     for name in output or {}:
         if name not in StillOutput.model_fields | VideoOutput.model_fields:
             raise OptionError(f"unknown option {str(name)[:40]!r}")
@@ -218,7 +231,7 @@ def wants_stills(destination: object, fields: Mapping[str, Any]) -> bool:
 def _frames(
     source: PathName | ByteSource,
     destination: PathName | Writable,
-    options: Options | None,
+    options: "AnyOptions",
     fields: Mapping[str, Any],
     reading: Mapping[str, Any],
 ) -> FileResult:

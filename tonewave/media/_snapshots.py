@@ -7,7 +7,7 @@ from typing import Any
 
 from PIL.Image import Resampling
 
-from tonewave import Options, Session
+from tonewave import Session
 from tonewave._arrays import to_host
 from tonewave.backends import gpu_for
 from tonewave.media._io.many_files import Keep, Numbering, archive, is_archive, numbered_files
@@ -25,6 +25,7 @@ from tonewave.media._video.reading.settings import ReadSettings
 from tonewave.media._video.relay import Relay
 from tonewave.media._video.selection import Selection
 from tonewave.media._video.threads import Consumer
+from tonewave.session import AnyOptions, resolve_options
 
 _FRAMES_BEHIND = 2  # that wait for the encoder
 _MOST_WIDENING = 2  # so that a wild pixel aspect cannot multiply the memory that a picture needs
@@ -51,7 +52,7 @@ class FramesResult:
 def map_frames(
     source: PathName | Readable,
     destination: PathName | Writable,
-    options: Options | None = None,
+    options: AnyOptions = None,
     *,
     output: StillOutput | None = None,
     every_frame: bool = False,
@@ -59,6 +60,8 @@ def map_frames(
     primaries: str | Sequence[float] | None = None,
     matrix: str | None = None,
     range: str | None = None,
+    linear_white: float | None = None,
+    layer: str | None = None,
     fps: float | None = None,
     max_pixels: int = MAX_VIDEO_PIXELS,
     progress: Callable[[Progress], object] | None = None,
@@ -74,13 +77,13 @@ def map_frames(
     archives = not numbering and (every_frame or is_archive(destination))
     fields = output.model_dump(exclude_unset=True) if output else {}
     output = output_for(fields, "" if archives else destination)
-    options = options or Options()
+    options = resolve_options(options, {})
     sources: Sequence[object] = sequence_files(source) or [source]
     refuse_overwriting(sources, destination)
     is_single = not numbering and not archives
     unused = [name for name in ("duration", "frame_rate") if is_single and selection.get(name)]
     settings = ReadSettings(
-        Overrides(transfer, primaries, matrix, range),
+        Overrides(transfer, primaries, matrix, range, linear_white, layer),
         max_pixels,
         output.max_width,
         output.max_height,

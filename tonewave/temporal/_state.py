@@ -28,6 +28,7 @@ from tonewave._curve import Curve
 from tonewave._errors import InputError
 from tonewave._gamut import EXCESS_BINS, EXCESS_STEPS, GamutLimits
 from tonewave._histogram import PROFILE_POINTS
+from tonewave._light.sensor import Band
 from tonewave.backends._workspace import Workspace
 from tonewave.operators._estimate import Blend, Estimate
 from tonewave.operators._operator import Memory
@@ -245,6 +246,7 @@ class State(_Record):
     frames: Annotated[int, Field(ge=0, lt=1 << 62)]
     time: float | None
     scene: _Scene | None
+    band: Band | None = None  # the stretch of a sensor's stills
 
     @classmethod
     def load(cls, data: bytes) -> Self:
@@ -262,7 +264,7 @@ class State(_Record):
             raise InputError("the session state is damaged") from None
 
     def dump(self) -> bytes:
-        return self.model_dump_json().encode()
+        return self.model_dump_json(exclude=None if self.band else {"band"}).encode()
 
     def resume(self, timeline: Timeline, setting: str) -> None:
         """Carry the scene over to a new timeline, if it is of the same kind."""

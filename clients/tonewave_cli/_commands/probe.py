@@ -47,7 +47,11 @@ def _rows(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield (
         "colour",
         listed(
-            transfer="{} transfer", primaries="{} primaries", matrix="{} matrix", range="{} range"
+            transfer="{} transfer",
+            linear_white="1.0 is {:g} nits",
+            primaries="{} primaries",
+            matrix="{} matrix",
+            range="{} range",
         ),
     )
     yield "metadata", ", ".join(facts.get("hdr", ()))

@@ -15,7 +15,7 @@ from tonewave import BackendError, LimitError, OptionError, Options
 from tonewave.media import Route, StillOutput
 from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
 from tonewave_server._events import RESULT, UPLOAD
-from tonewave_server._overrides import STILL_TAGS, check_tags
+from tonewave_server._overrides import STILL_TAGS, check_tags, within_limit
 from tonewave_server._parameters import documented, schemas_of, split_query
 from tonewave_server._problems import as_refusal
 from tonewave_server._responses import Download, binary_content, notes_header
@@ -30,6 +30,7 @@ router = APIRouter(tags=["stills"])
 _OPTIONS, _OUTPUT = schemas_of(Options), schemas_of(StillOutput)
 _Result = TypeVar("_Result")
 _EXPOSURE = {"exposure": _OPTIONS["exposure"]}
+_LIGHT = {"transfer", "linear_white"}
 _SESSION = {"session": {"type": "string", "description": "Map as this session's next frame."}}
 _PICTURE: dict[str, Any] = {
     "response_class": Response,
@@ -66,39 +67,43 @@ async def map_image(
     return _picture(service, workspace, options.operator, rendering)
 
 
-@router.get("/v1/uploads/{id}/image", openapi_extra=documented(_OPTIONS, _OUTPUT), **_PICTURE)
+@router.get(
+    "/v1/uploads/{id}/image", openapi_extra=documented(_OPTIONS, _OUTPUT, STILL_TAGS), **_PICTURE
+)
 async def map_upload(
     id: str, request: Request, service: TheService, owner: Owner, workspace: Workspace
 ) -> Response:
     """Tone-map a kept still."""
-    chosen, shape = split_query(request, _OPTIONS, _OUTPUT)
+    chosen, shape, tags = split_query(request, _OPTIONS, _OUTPUT, STILL_TAGS)
     options, output = service.backend.options(chosen), StillOutput.parse(shape)
-    source = await _kept(service, owner, id)
+    source = await _kept(service, owner, id, tags)
     rendering = await _render(request, service, source, chosen, output, workspace / RESULT)
     return _picture(service, workspace, options.operator, rendering)
 
 
-@router.get("/v1/uploads/{id}/clipped", openapi_extra=documented(_EXPOSURE, _OUTPUT), **_PICTURE)
+@router.get(
+    "/v1/uploads/{id}/clipped", openapi_extra=documented(_EXPOSURE, _OUTPUT, STILL_TAGS), **_PICTURE
+)
 async def clip_upload(
     id: str, request: Request, service: TheService, owner: Owner, workspace: Workspace
 ) -> Response:
     """A plain exposure of a kept still, with its highlights clipped, for comparison."""
-    chosen, shape = split_query(request, _EXPOSURE, _OUTPUT)
+    chosen, shape, tags = split_query(request, _EXPOSURE, _OUTPUT, STILL_TAGS)
     service.backend.options(chosen)  # A wrong option is reported ahead of a missing upload.
-    output, source = StillOutput.parse(shape), await _kept(service, owner, id)
+    output, source = StillOutput.parse(shape), await _kept(service, owner, id, tags)
     task = stills.render_clipped
     rendering, _ = await _mapped(request, service, task, source, chosen, output, workspace / RESULT)
     return Download(workspace / RESULT, media_type=rendering.media_type)
 
 
-@router.get("/v1/uploads/{id}/analysis", openapi_extra=documented(_OPTIONS))
+@router.get("/v1/uploads/{id}/analysis", openapi_extra=documented(_OPTIONS, STILL_TAGS))
 async def analyse_upload(
     id: str, request: Request, service: TheService, owner: Owner, _: Workspace
 ) -> Analysis:
     """A kept still's histogram, and the curve that these options give it."""
-    [chosen] = split_query(request, _OPTIONS)
+    chosen, tags = split_query(request, _OPTIONS, STILL_TAGS)
     service.backend.options(chosen)  # A wrong option is reported ahead of a missing upload.
-    source = await _kept(service, owner, id)
+    source = await _kept(service, owner, id, tags)
     analysis, _notes = await _mapped(request, service, stills.analyse, source, chosen)
     return Analysis(**analysis)
 
@@ -135,12 +140,17 @@ async def receive_still(
 ) -> Source:
     check_tags(tags)
     path = await receive_file(request, service, workspace, "max_image_bytes")
-    return Source(path, tags, service.settings.max_image_pixels)
+    return Source(path, within_limit(tags, service.settings.max_image_pixels))
 
 
-async def _kept(service: Service, owner: str, upload_id: str) -> Source:
+async def _kept(service: Service, owner: str, upload_id: str, tags: dict[str, str]) -> Source:
+    """A request's overrides take the place of those that came with the upload."""
+    check_tags(tags)
     folder, record = await asyncio.to_thread(service.uploads.use, owner, upload_id, "still")
-    return Source(folder / UPLOAD, record.tags, service.settings.max_image_pixels, kept=True)
+    # These two say one thing between them, so they are replaced together.
+    replaced = _LIGHT if _LIGHT & tags.keys() else set()
+    tags = {name: value for name, value in record.tags.items() if name not in replaced} | tags
+    return Source(folder / UPLOAD, within_limit(tags, service.settings.max_image_pixels), kept=True)
 
 
 async def _render(
@@ -188,6 +198,8 @@ async def worker_for(
                 worker.cached = min(needed, stills.LARGEST_KEPT) if source.kept else 0
                 yield worker
         except LimitError as error:
+            if source.tags["max_pixels"] < service.settings.max_image_pixels:
+                raise  # The limit is the request's own, so no setting would lift it.
             raise as_refusal(error, limit="max_image_pixels") from None
 
 

@@ -23,8 +23,7 @@ LARGEST_KEPT = 256 * 2**20
 @dataclass(frozen=True)
 class Source:
     path: Path
-    tags: dict[str, Any]
-    max_pixels: int
+    tags: dict[str, Any]  # the keywords of `read_still`, with `max_pixels` among them
     kept: bool = False  # an upload, which will be asked for again
 
 
@@ -48,7 +47,7 @@ class Rendering:
     clusters: int | None
 
 
-_last_upload: "dict[Path, Still]" = {}
+_last_upload: "dict[tuple[object, ...], Still]" = {}
 
 
 def memory_needed(_: Channel, source: Source, options: Options) -> int:
@@ -56,7 +55,8 @@ def memory_needed(_: Channel, source: Source, options: Options) -> int:
     from tonewave.media._stills.reading import still_size
 
     try:
-        size = still_size(source.path, max_pixels=source.max_pixels)
+        limit, layer = source.tags["max_pixels"], source.tags.get("layer")
+        size = still_size(source.path, max_pixels=limit, layer=layer)
         return size.memory + operator_memory(options, size.width * size.height)
     except UnsupportedError:
         if _is_video(source.path):
@@ -143,10 +143,12 @@ def _render(
 
 
 def _decoded(source: Source) -> "Still":
-    if source.path in _last_upload:
-        return _last_upload[source.path]
+    key = (source.path, *sorted(source.tags.items()))
+    if key in _last_upload:
+        return _last_upload[key]
     _last_upload.clear()
-    still = media.read_still(source.path, max_pixels=source.max_pixels, **source.tags)
-    if source.kept and sum(plane.nbytes for plane in still.frame.planes) <= LARGEST_KEPT:
-        _last_upload[source.path] = replace(still, _decode_seconds=0.0)
+    still = media.read_still(source.path, **source.tags)
+    arrays = (*still.frame.planes, still._counts)
+    if source.kept and sum(each.nbytes for each in arrays if each is not None) <= LARGEST_KEPT:
+        _last_upload[key] = replace(still, _decode_seconds=0.0)
     return still

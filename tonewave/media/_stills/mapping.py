@@ -1,11 +1,14 @@
 """A decoded still through a session, and into a file's bytes."""
 
 import time
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from PIL.Image import Image
 
-from tonewave import OptionError, Options, Report, Session
+from tonewave import InputError, OptionError, Report, Session
+from tonewave._light.sensor import stretched
 from tonewave.media._stills.alpha import flatten, reveal_glow
 from tonewave.media._stills.encoding import check_fits, encode, to_image
 from tonewave.media._stills.exif import exif_for_output
@@ -13,6 +16,7 @@ from tonewave.media._stills.output import StillOutput
 from tonewave.media._stills.quiet import no_warnings
 from tonewave.media._stills.reading import Still
 from tonewave.media._stills.resize import downscale, fitted_size
+from tonewave.session import AnyOptions, held_band
 
 _PNG = StillOutput()
 
@@ -32,16 +36,22 @@ class MappedStill:
 
 def map_still(
     still: Still,
-    options: Options | None = None,
+    options: AnyOptions = None,
     *,
-    output: StillOutput = _PNG,
+    output: StillOutput | Mapping[str, Any] = _PNG,
     session: Session | None = None,
 ) -> MappedStill:
     """Tone-map and encode. With `session`, the still is its next frame, under its options."""
+    if not isinstance(still, Still):
+        raise InputError(f"expected what read_still returns, not {type(still).__name__}")
+    output = StillOutput.parse(output) if isinstance(output, Mapping) else output
+    if not isinstance(output, StillOutput):
+        raise OptionError(f"output should be a StillOutput or a dict, not {type(output).__name__}")
     if session is None:
-        with Session((options or Options()).replace(temporal="off")) as session:
+        with Session(options, temporal="off") as session:
             image, report, timings = _render(still, output, session)
     else:
+        still = _steadied(still, session)
         image, report, timings = _render(still, output, session)
     notes = still.notes
     if output.format == "jpeg" and (still.frame.alpha is not None or still._glow_alpha is not None):
@@ -62,6 +72,16 @@ def map_still(
         notes=notes,
         timings=timings,
     )
+
+
+def _steadied(still: Still, session: Session) -> Still:
+    """A sensor's frame, stretched as the session's earlier ones were."""
+    own = still._findings.band
+    if own is None or still._counts is None or (band := held_band(session, own)) == own:
+        return still
+    frame = replace(still.frame, planes=(stretched(still._counts, band),))
+    notes = tuple(band.note if note == own.note else note for note in still.notes)
+    return replace(still, frame=frame, notes=notes)
 
 
 def _render(

@@ -1,52 +1,26 @@
-"""What every reader gives back, and the array helpers that they share.
+"""What every reader gives back, and the helpers that they share.
 
-Large pictures are changed in place, a strip at a time, so that no step needs a second copy.
+A reader reports what a file holds and says. `tonewave._light.decision` decides what that means.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, BinaryIO
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tonewave._errors import InputError
-from tonewave.colour._primaries import Chromaticities
-
-Samples = NDArray[Any]
+from tonewave._light.headroom import exceeds_white as exceeds_white
+from tonewave._light.picture import Picture as Picture
+from tonewave._light.picture import Samples as Samples
+from tonewave._light.picture import Tags as Tags
+from tonewave._light.picture import full_scale as full_scale
+from tonewave._light.picture import split_alpha as split_alpha
+from tonewave._light.picture import strips as strips
 
 GAIN_MAP_NOTE = (
     "gain-map photo: the author's SDR rendition is used, and the gain map is not applied"
 )
-
-
-@dataclass(frozen=True)
-class Tags:
-    """What a file says of its colour. None is "it does not say"."""
-
-    transfer: str | None = None
-    primaries: str | Chromaticities | None = None
-    range: str | None = None
-    linear_white: float | None = None  # for linear light that is finished: the nits of 1.0
-
-
-@dataclass(kw_only=True)
-class Picture:
-    """A decoded file, as stored. The arrays are writable and belong to the picture."""
-
-    colour: Samples  # HxW or HxWx3; floats, or integers at their type's full scale
-    alpha: Samples | None = None
-    premultiplied: bool = False
-    tags: Tags = Tags()
-    icc: bytes | None = None  # consulted when `tags` has no transfer
-    orientation: int = 1  # as in Exif
-    exif: bytes | None = None
-    has_gain_map: bool = False
-    is_measurement: bool = False  # a sensor's counts, with no black or white of their own
-    was_integers: bool = False  # floats that a decoder made of integers, whose full scale is 1
-    pixel_aspect: float = 1.0  # width over height, once upright
-    doubt: str | None = None  # why `tags` has no transfer, although the file names one
-    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -59,29 +33,6 @@ class Header:
     samples: int = 0  # all that the decoder will hold, where that can far exceed four a pixel
     # For a file with layers or pages: the header of a named one, or an error that lists them.
     layer: Callable[[str], "Header"] | None = None
-
-
-def strips(height: int, width: int, pixels: int = 1 << 18) -> Iterator[slice]:
-    rows = max(1, pixels // width)
-    return (slice(top, min(top + rows, height)) for top in range(0, height, rows))
-
-
-def split_alpha(samples: Samples) -> tuple[Samples, Samples | None]:
-    """Views of the colour and alpha of grey, grey-alpha, RGB or RGBA samples."""
-    if samples.ndim == 2:
-        return samples, None
-    channels = samples.shape[2]
-    colour = samples[..., :3] if channels >= 3 else samples[..., 0]
-    return colour, samples[..., -1] if channels in (2, 4) else None
-
-
-def full_scale(samples: Samples) -> float:
-    return 1.0 if samples.dtype.kind == "f" else float(np.iinfo(samples.dtype).max)
-
-
-def exceeds_white(samples: Samples) -> bool:
-    """Whether floats go further past 1 than sharpening or lossy coding would take SDR."""
-    return samples.dtype.kind == "f" and bool(np.fmax.reduce(samples, axis=None) > 1.5)
 
 
 def widen(samples: Samples, depth: int) -> Samples:

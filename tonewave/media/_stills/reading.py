@@ -2,34 +2,33 @@
 
 import io
 import os
+import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from tonewave._errors import InputError, LimitError, OptionError, UnsupportedError
-from tonewave.colour._camera_log import CAMERA_LOGS
-from tonewave.colour._tags import is_sdr, primaries_value, transfer_name
+from tonewave._light.arrays import supported
+from tonewave._light.decision import Findings, decide
+from tonewave._light.told import told_tags
+from tonewave._overrides import layer_name, pixel_limit
+from tonewave.colour._tags import is_sdr
 from tonewave.frames import _LONGEST_SIDE, Frame
+from tonewave.media._io.given import byte_source
 from tonewave.media._io.sniff import HEAD_SIZE, STILL_FORMATS, sniff
-from tonewave.media._stills import icc
+from tonewave.media._io.source import ByteSource, PathName, Readable
 from tonewave.media._stills.alpha import straighten
-from tonewave.media._stills.picture import (
-    GAIN_MAP_NOTE,
-    Header,
-    Picture,
-    Tags,
-    exceeds_white,
-    upright,
-)
+from tonewave.media._stills.in_memory import InMemory, header_in_memory, is_in_memory
+from tonewave.media._stills.picture import GAIN_MAP_NOTE, Header, Picture, Tags, upright
 from tonewave.media._stills.quiet import no_warnings
 
-Source = bytes | bytearray | memoryview | str | os.PathLike[str]
+Source = bytes | bytearray | memoryview | PathName | Readable | InMemory
 
 MAX_PIXELS = 250_000_000  # The largest phone photos have 200 million.
 _NEARLY_SQUARE = 0.01  # A resolution that was rounded to whole numbers is this far out.
@@ -48,6 +47,8 @@ class Still:
     _glow_alpha: np.ndarray | None = field(default=None, repr=False)
     _pixel_aspect: float = field(default=1.0, repr=False)
     _decode_seconds: float = field(default=0.0, repr=False)
+    _findings: Findings = field(default=Findings(), repr=False)
+    _counts: np.ndarray | None = field(default=None, repr=False)  # a sensor's, before stretching
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,11 @@ class StillSize:
     memory: int  # a generous estimate of the bytes needed to convert it
 
 
-def still_size(source: Source, *, max_pixels: int = MAX_PIXELS) -> StillSize:
+def still_size(
+    source: Source, *, max_pixels: int = MAX_PIXELS, layer: str | None = None
+) -> StillSize:
     """Read the header alone. It refuses what `read_still` would refuse before decoding."""
-    with _opened(source, max_pixels) as (format, header):
+    with _opened(source, max_pixels, layer) as (format, header):
         memory = max(30 * header.width * header.height, 6 * header.samples)
         return StillSize(format, header.width, header.height, memory)
 
@@ -72,15 +75,18 @@ def read_still(
     *,
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
+    linear_white: float | None = None,
     max_pixels: int = MAX_PIXELS,
     layer: str | None = None,
 ) -> Still:
-    """Decode a file, given its bytes or its path. The format is decided by content.
+    """Decode a file, given its path, its bytes or itself open. The format is decided by content.
 
-    `transfer` and `primaries` override the file's tags. A header that claims more than
-    `max_pixels` is a LimitError.
+    A Pillow image or an array is read as its file would be. `transfer`, `primaries` and
+    `linear_white` override the file's tags, and `layer` names a layer or a page. A header that
+    claims more than `max_pixels` is a LimitError.
     """
-    still = decode_still(source, transfer, primaries, max_pixels, keep_alpha=True, layer=layer)
+    told = told_tags(transfer, primaries, linear_white)
+    still = decode_still(source, told, max_pixels, layer, keep_alpha=True)
     if still._pixel_aspect == 1:
         return still
     note = f"pixels are {still._pixel_aspect:.3g} times as wide as tall; they are not resampled"
@@ -89,35 +95,26 @@ def read_still(
 
 def decode_still(
     source: Source,
-    transfer: str | None,
-    primaries: str | Sequence[float] | None,
+    told: Tags,
     max_pixels: int,
+    layer: str | None,
     *,
     keep_alpha: bool,
-    layer: str | None = None,
+    settled: Findings | None = None,
 ) -> Still:
-    """Without `keep_alpha` the picture is laid over black."""
+    """Without `keep_alpha` the picture is laid over black. `settled` is a sequence's findings."""
     started = time.perf_counter()
-    given = Tags(
-        transfer_name(transfer) if transfer else None,
-        None if primaries is None else primaries_value(primaries),
-    )
     with _opened(source, max_pixels, layer) as (format, header), np.errstate(all="ignore"):
         picture = header.decode()
         alpha, emissive = straighten(
-            picture, given.transfer or picture.tags.transfer, keep=keep_alpha
+            picture, told.transfer or picture.tags.transfer, keep=keep_alpha
         )
-        tags = _settle_colour(picture, given)
+        decision = decide(picture, told, settled)
+    counts = decision.counts
     if alpha is not None:
         alpha = upright(alpha, picture.orientation)
-    frame = Frame.from_array(
-        upright(picture.colour, picture.orientation),
-        transfer=tags.transfer,
-        primaries=tags.primaries,
-        range=tags.range,
-        linear_white=tags.linear_white,
-        alpha=None if emissive else alpha,
-    )
+    turned = Picture(colour=supported(upright(picture.colour, picture.orientation)))
+    frame = Frame._of(turned, decision.tags, None if emissive else alpha)
     if picture.has_gain_map and is_sdr(frame.colour):
         picture.notes.append(GAIN_MAP_NOTE)
     return Still(
@@ -128,6 +125,8 @@ def decode_still(
         _glow_alpha=alpha if emissive else None,
         _pixel_aspect=_believed(picture.pixel_aspect),
         _decode_seconds=time.perf_counter() - started,
+        _findings=decision.findings,
+        _counts=None if counts is None else upright(counts, picture.orientation),
     )
 
 
@@ -141,6 +140,14 @@ def _opened(
     source: Source, max_pixels: int, layer: str | None = None
 ) -> Iterator[tuple[str, Header]]:
     """The checked header. Readers get an open file and no name, so they can open no other."""
+    max_pixels, layer = pixel_limit(max_pixels, MAX_PIXELS), layer_name(layer)
+    if is_in_memory(source):
+        if layer is not None:
+            raise OptionError("option 'layer': an array or a Pillow image has no layers")
+        kind, header = header_in_memory(source)
+        _check_size(header, max_pixels)
+        yield kind, header
+        return
     with _open(source) as file, no_warnings():
         head = file.read(HEAD_SIZE)
         if not head:
@@ -167,14 +174,26 @@ def _opened(
             raise InputError(f"cannot read this {name} file: {_one_line(error)}") from error
 
 
-def _open(source: Source) -> BinaryIO:
+def _open(source: Any) -> BinaryIO:
     if isinstance(source, bytes | bytearray | memoryview):
         return io.BytesIO(source)
+    if not isinstance(source, str | os.PathLike):
+        return _copy_of(source)
     try:
         path = Path(source)
         return path.open("rb") if path.is_file() else io.BytesIO(path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {os.fspath(source)!r}: {error.strerror}") from error
+    except ValueError as error:  # such as a null byte
+        raise InputError(f"cannot read {repr(os.fspath(source))[:80]}: {error}") from error
+
+
+def _copy_of(file: Readable) -> BinaryIO:
+    """The rest of an open file, which stays open. It may be a pipe, and readers need to seek."""
+    whole = io.BytesIO()
+    shutil.copyfileobj(file if isinstance(file, ByteSource) else byte_source(file), whole)
+    whole.seek(0)
+    return whole
 
 
 def _one_line(error: Exception) -> str:
@@ -197,34 +216,3 @@ def _check_size(header: Header, max_pixels: int) -> None:
             f"the file's layers and tiles hold {header.samples:,} samples, over the "
             f"{max_samples:,} that the limit of {max_pixels:,} pixels allows"
         )
-
-
-def _settle_colour(picture: Picture, given: Tags) -> Tags:
-    """The caller's word first, then the file's code points, then its profile, then custom."""
-    tags, is_float = picture.tags, picture.colour.dtype.kind == "f"
-    if picture.icc and not tags.transfer:
-        described = icc.describe(picture.icc, is_grey=picture.colour.ndim == 2)
-        if described is None:
-            picture.notes.append("the ICC profile is unusable, so it is ignored")
-        elif described.transfer not in ("pq", "hlg") and exceeds_white(picture.colour):
-            # Editors attach their display profile to linear floats.
-            tags = Tags("linear", described.primaries)
-        elif described.transfer or given.transfer:
-            tags = described
-        elif given.primaries:
-            tags = Tags("srgb")
-        else:
-            picture.colour = icc.convert_to_srgb(picture.icc, picture.colour)
-            tags = Tags("srgb", "bt709")
-    transfer = given.transfer or tags.transfer
-    if not transfer and (picture.doubt or picture.colour.dtype == np.uint16):
-        doubt = picture.doubt or "the file does not name its transfer"
-        picture.notes.append(
-            f"{doubt}, so sRGB is assumed; if it is HDR, give --transfer pq, hlg or linear"
-        )
-    usual = "linear" if is_float else "srgb"
-    # No file's tags can say log, so those of a log picture are only its writer's defaults.
-    own = None if given.transfer in CAMERA_LOGS else tags.primaries
-    transfer = transfer or usual
-    white = tags.linear_white if transfer == "linear" else None
-    return Tags(transfer, given.primaries or own, tags.range, white)

@@ -33,7 +33,7 @@ from tonewave.media._video.relay import Relay
 from tonewave.media._video.threads import SLIGHT, Consumer
 from tonewave.media._video.writing.encoding import Encoding
 from tonewave.media._video.writing.keyframes import Keyframes
-from tonewave.session import engine_of
+from tonewave.session import AnyOptions, engine_of, resolve_options
 
 _JOBS_BEHIND = 8
 _JOBS_BEHIND_WHEN_LATE = 1  # Each frame that waits for a slow encoder adds to the delay.
@@ -44,13 +44,15 @@ _log = logging.getLogger("tonewave")
 def map_video(
     source: PathName | Readable,
     destination: PathName | Writable,
-    options: Options | None = None,
+    options: AnyOptions = None,
     *,
     output: VideoOutput = DEFAULT_OUTPUT,
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
     matrix: str | None = None,
     range: str | None = None,
+    linear_white: float | None = None,
+    layer: str | None = None,
     fps: float | None = None,
     max_pixels: int = MAX_VIDEO_PIXELS,
     progress: Callable[[Progress], object] | None = None,
@@ -63,7 +65,8 @@ def map_video(
 
     `source` is a path, a numbered sequence (`shot.%04d.exr`, `shot.*.exr`, shown at `fps`) or a
     binary file. A `destination` path appears whole or not at all. `transfer`, `primaries`,
-    `matrix` and `range` override the input's tags. `progress` is called on this thread for each
+    `matrix`, `range` and `linear_white` override the input's tags, and `layer` chooses from a
+    sequence's files. `progress` is called on this thread for each
     frame, and may raise to cancel. `live` trades compression for latency, and skips damaged
     packets. With it, `drop_late` leaves frames out rather than fall behind the source.
     A `session` takes the place of `options`; it is flushed but not closed. Further keywords, such
@@ -73,9 +76,9 @@ def map_video(
     That needs an input that can be read twice, an output that has not been sent, and no `session`.
     """
     output = output.replace(**overrides).resolve(destination, live=live)
-    options = session.options if session else options or Options()
+    options = session.options if session else resolve_options(options, {})
     settings = ReadSettings(
-        Overrides(transfer, primaries, matrix, range),
+        Overrides(transfer, primaries, matrix, range, linear_white, layer),
         max_pixels,
         output.max_width,
         output.max_height,

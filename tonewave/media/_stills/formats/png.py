@@ -9,8 +9,8 @@ import imagecodecs
 import numpy as np
 
 from tonewave._errors import InputError
-from tonewave.colour._primaries import PRIMARIES, is_usable
-from tonewave.media._stills.cicp import tags_from_cicp
+from tonewave._light.cicp import tags_from_cicp
+from tonewave._light.png_gamma import described_by_gamma
 from tonewave.media._stills.exif import orientation_of
 from tonewave.media._stills.picture import (
     Header,
@@ -99,16 +99,7 @@ def _colour(chunks: dict[bytes, bytes]) -> tuple[Tags, bytes | None]:
             return Tags(), zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
     if b"sRGB" in chunks:
         return Tags("srgb", "bt709"), None
-    primaries = PRIMARIES["bt709"]
-    if len(chunks.get(b"cHRM", b"")) == 32:
-        white_first = [value / 1e5 for value in struct.unpack(">8I", chunks[b"cHRM"])]
-        if is_usable(stated := (*white_first[2:], *white_first[:2])):
-            primaries = stated
-    encoding_power = int.from_bytes(chunks.get(b"gAMA", b"")[:4]) / 1e5
-    if not 0.1 < encoding_power < 10:
-        return Tags(None, primaries if b"cHRM" in chunks else None), None
-    if abs(encoding_power - 1 / 2.2) < 0.01:  # what most writers put to mean sRGB
-        return Tags("srgb", primaries), None
-    return Tags(), imagecodecs.cms_profile(
-        "rgb", whitepoint=primaries[6:], primaries=primaries[:6], gamma=1 / encoding_power
-    )
+    stated = chunks.get(b"cHRM", b"")
+    white_first = struct.unpack(">8I", stated) if len(stated) == 32 else ()
+    power = int.from_bytes(chunks.get(b"gAMA", b"")[:4]) / 1e5
+    return described_by_gamma(power, [value / 1e5 for value in white_first])

@@ -8,7 +8,7 @@ from typing import Any
 
 import av
 
-from tonewave import InputError, LimitError, UnsupportedError
+from tonewave import InputError, LimitError, OptionError, UnsupportedError
 from tonewave.media._io.source import ByteSource
 from tonewave.media._video.clocks import USUAL_RATE, as_fraction
 from tonewave.media._video.parts import Part, TimedFrame
@@ -34,6 +34,8 @@ _MOST_BYTES_BEFORE_VIDEO = 64 << 20
 
 class Clip:
     def __init__(self, source: ByteSource, demuxer: Demuxer, settings: ReadSettings) -> None:
+        if settings.overrides.layer is not None:
+            raise OptionError("option 'layer': a video has no layers; see 'video_track'")
         self.notes: list[str] = []
         self._settings = settings
         self.catching_up: CatchingUp | None = None  # with `drop_late`, once `parts` has begun

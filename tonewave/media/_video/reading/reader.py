@@ -34,6 +34,8 @@ class VideoReader:
         primaries: str | Sequence[float] | None = None,
         matrix: str | None = None,
         range: str | None = None,
+        linear_white: float | None = None,
+        layer: str | None = None,
         fps: float | None = None,
         max_pixels: int = MAX_VIDEO_PIXELS,
         max_width: int | None = None,
@@ -44,7 +46,7 @@ class VideoReader:
         **selection: Any,
     ) -> None:
         limits = VideoOutput(max_width=max_width, max_height=max_height)
-        overrides = Overrides(transfer, primaries, matrix, range)
+        overrides = Overrides(transfer, primaries, matrix, range, linear_white, layer)
         with ExitStack() as stack:
             settings = ReadSettings(
                 overrides,

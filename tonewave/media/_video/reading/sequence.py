@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from pathlib import Path
 
 from tonewave import InputError, OptionError
+from tonewave._light.decision import Findings
+from tonewave._light.told import told_tags
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._resampler import Resampler
 from tonewave.frames import Frame
@@ -19,6 +22,7 @@ from tonewave.media._video.reading.numbering import frame_counts
 from tonewave.media._video.reading.settings import ReadSettings
 
 _USUAL_RATE = 24
+_SURVEYED = 9  # files, spread over the sequence, when the first leaves its reading in doubt
 _TIME_SLACK = 1e-6  # seconds: a frame's time, as a float or to six places, still names that frame
 _FINEST_ASPECT = 1000  # as a denominator; files hold 4/3 as a float
 
@@ -28,6 +32,7 @@ class StillSequence:
         self._files, self._settings = files, settings
         self.notes: list[str] = []
         self.codec = ""
+        self._settled: Findings | None = None
         self.rate = frame_rate(_USUAL_RATE if settings.fps is None else settings.fps)
         self.time_base = 1 / self.rate
         # Each file's first frame, and then the end.
@@ -59,14 +64,36 @@ class StillSequence:
         return range(first, max(first + 1, first_from(start + (selection.duration or math.inf))))
 
     def _read(self, file: Path) -> Still:
-        told, limit = self._settings.overrides, self._settings.max_pixels
-        try:
-            still = decode_still(file, told.transfer, told.primaries, limit, keep_alpha=False)
-        except InputError as error:
-            raise type(error)(f"{file.name!r}: {error}") from error
+        if self._settled is None:
+            still = self._decode(file)
+            self._settled = still._findings if still._findings.is_final else self._survey()
+            if self._settled != still._findings:
+                still = self._decode(file)
+        else:
+            still = self._decode(file)
         self.codec = still.format
         self.notes += [note for note in still.notes if note not in self.notes]
         return still
+
+    def _survey(self) -> Findings:
+        """What the samples decide is decided once, or the clip would flicker."""
+        last = len(self._files) - 1
+        places = {round(last * each / (_SURVEYED - 1)) for each in range(_SURVEYED)}
+        found = []
+        for place in sorted(places):
+            with suppress(InputError):  # That is reported if the file is ever shown.
+                found.append(self._decode(self._files[place])._findings)
+        return Findings.pooled(found)
+
+    def _decode(self, file: Path) -> Still:
+        given, limit = self._settings.overrides, self._settings.max_pixels
+        told = told_tags(given.transfer, given.primaries, given.linear_white)
+        try:
+            return decode_still(
+                file, told, limit, given.layer, keep_alpha=False, settled=self._settled
+            )
+        except (InputError, OptionError) as error:
+            raise type(error)(f"{file.name!r}: {error}") from error
 
     def _fitted(self, still: Still, resampler: Resampler) -> tuple[Frame, Fraction]:
         """The frame within the limits of size, and its pixel aspect."""

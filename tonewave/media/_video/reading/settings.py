@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from tonewave import OptionError
+from tonewave._overrides import pixel_limit
 from tonewave.backends._cuda.gpu import Gpu
 from tonewave.media._video.dropping import KeyframeSchedule
+from tonewave.media._video.output import MAX_VIDEO_PIXELS
 from tonewave.media._video.reading.colour.tags import Overrides
 from tonewave.media._video.selection import WHOLE_INPUT, Selection
 
@@ -27,5 +29,6 @@ class ReadSettings:
     keyframes: Callable[[Fraction], KeyframeSchedule] | None = None  # the output's, given its rate
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "max_pixels", pixel_limit(self.max_pixels, MAX_VIDEO_PIXELS))
         if self.drop_late and not self.live:
             raise OptionError("option 'drop_late' needs 'live': a file loses no frames")

@@ -7,10 +7,12 @@ from typing import NamedTuple, Self
 from av import VideoCodecContext, VideoFrame
 
 from tonewave import UnsupportedError
-from tonewave._formats import FORMATS, PixelFormat
+from tonewave._formats import PixelFormat
+from tonewave._light.cicp import TRANSFERS, tags_from_cicp
+from tonewave._light.decision import WHITE_UNUSED
+from tonewave._light.told import checked_overrides
 from tonewave.colour._camera_log import CAMERA_LOGS
 from tonewave.colour._tags import Colour, resolve_tags, transfer_name
-from tonewave.media._stills.cicp import TRANSFERS, tags_from_cicp
 from tonewave.media._video.reading.colour.makers import MakersLog
 
 # Code points of ITU-T H.273, which FFmpeg uses as they are. Others are unspecified or reserved.
@@ -39,10 +41,12 @@ class Overrides:
     primaries: str | Sequence[float] | None = None
     matrix: str | None = None
     range: str | None = None
+    linear_white: float | None = None
+    layer: str | None = None  # of a sequence's files
 
     def __post_init__(self) -> None:
         # A misspelt name is reported before any input is read.
-        resolve_tags(FORMATS["nv12"], self.transfer, self.primaries, self.matrix, self.range, None)
+        checked_overrides(vars(self))
 
 
 class Codes(NamedTuple):
@@ -123,7 +127,16 @@ class Tagger:
         if matrix is None and primaries in ("bt601-625", "bt601-525"):
             matrix = "bt601"
         transfer = transfer or self._missing_transfer(frame, layout, primaries)
-        return resolve_tags(layout, transfer, primaries, matrix, told.range or range, siting)
+        white = self._linear_white(transfer)
+        return resolve_tags(
+            layout, transfer, primaries, matrix, told.range or range, siting, linear_white=white
+        )
+
+    def _linear_white(self, transfer: str) -> float | None:
+        if transfer == "linear" or self._overrides.linear_white is None:
+            return self._overrides.linear_white
+        self._notes.append(WHITE_UNUSED)
+        return None
 
     def _claims(self, stream: Codes, layout: PixelFormat) -> tuple[Codes, Codes]:
         """The bitstream's tags and the container's, less those that are not to be believed."""
