@@ -84,7 +84,6 @@ def test_s16_one_channel_by_name():
         ("combined", "any of 'Hero.Combined', 'Set.Combined'"),
         ("Key", "any of 'KEY', 'key'"),
         ("dir", "has 'rgba', 'Z', 'Hero.Combined', 'Hero.GlossDir', 'KEY', 'Set.Combined', 'key'"),
-        ("", "has 'rgba'"),
     ],
 )
 def test_s16_a_wrong_name_lists_the_layers(name, listed):

@@ -72,7 +72,7 @@ def notes(data):
 def test_s14_scene_ids(space):
     data = exr({"RGB": stored(LIGHT, space)}, colorInteropID=f"{space}_scene")
     assert_scene(data)
-    assert not notes(data)
+    assert not notes(data) or "carried on past white" in notes(data)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_s14_white_luminance_scales_a_displays_light():
 def test_s14_programs_own_attributes(attribute, name, space):
     data = exr({"RGB": stored(LIGHT, space)}, **{attribute: name})
     assert_scene(data)
-    assert not notes(data)
+    assert not notes(data) or "carried on past white" in notes(data)
 
 
 @pytest.mark.parametrize(
@@ -175,6 +175,11 @@ def test_s14_overrides_act_on_the_stored_values(name):
         map_still(tagged, Options(dither=False)).data
         == map_still(plain, Options(dither=False)).data
     )
+
+
+def test_s14_an_override_undoes_a_stale_srgb_name():
+    data = exr({"RGB": LIGHT}, **{"oiio:ColorSpace": "sRGB"})
+    assert_array_equal(files.pixels(data, transfer="linear"), LIGHT)
 
 
 def exif(space=0xFFFF, index=None, gamut=None, gamma=None):

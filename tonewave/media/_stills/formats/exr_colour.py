@@ -74,7 +74,7 @@ def tag(picture: Picture, space: Space, header: dict[str, Any]) -> None:
         picture.tags = Tags("linear", primaries, linear_white=white)
     elif isinstance(curve, str) and curve not in ("srgb", "acescct"):
         picture.tags = Tags(curve, primaries)
-    elif curve in _SDR_TRANSFERS and not exceeds_white(picture.colour):
+    elif curve in _SDR_TRANSFERS and not (space.is_display and exceeds_white(picture.colour)):
         picture.tags = Tags(_SDR_TRANSFERS[curve], primaries)
     else:
         is_scene = curve == "acescct" or (not space.is_display and exceeds_white(picture.colour))
