@@ -150,7 +150,7 @@ def test_what_is_not_read_is_named():
 
 
 @pytest.mark.parametrize(
-    "how", [{"imagej": True}, {"imagej": True, "truncate": True}, {"ome": True}]
+    "how", [{"imagej": True}, {"imagej": True, "truncate": True}, {"ome": True}, {}]
 )
 def test_s16_three_plates_are_rgb(how):
     still = read_still(grey(PLATES, metadata={"axes": "CYX"}, **how))

@@ -1,5 +1,6 @@
-"""Microscope files, from ImageJ and in OME-TIFF, which keep each channel on a grey page."""
+"""Microscope files, such as ImageJ's and OME-TIFF, which keep each channel on a grey page."""
 
+import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -36,8 +37,11 @@ def channels_of(tiff: Tiff) -> list[Channel]:
     if not is_grey or first.samplesperpixel != 1:
         return []
     try:
-        channels = _imagej(tiff.imagej_metadata) if tiff.is_imagej else _ome(first.description)
-    except (ElementTree.ParseError, LookupError, TypeError, ValueError):
+        if tiff.is_imagej:
+            channels = _imagej(tiff.imagej_metadata)
+        else:
+            channels = _ome(first.description) or _shaped(first.description)
+    except (ElementTree.ParseError, AttributeError, LookupError, TypeError, ValueError):
         return []  # Its pages are then offered as any file's are.
     return channels if len(channels) > 1 else []
 
@@ -82,6 +86,17 @@ def _ome(description: str) -> list[Channel]:
     return [
         Channel(page, described.get(at, {}).get("Name"), stated.get(at, _TINTS[at % len(_TINTS)]))
         for at, page in pages.items()
+    ]
+
+
+def _shaped(description: str) -> list[Channel]:
+    """As tifffile describes an array whose axes have names."""
+    array = json.loads(description)
+    axis = array["axes"][:-2].index("C")
+    count, *faster = map(int, array["shape"][axis:-2])
+    return [
+        Channel(at * math.prod(faster), None, _TINTS[at % len(_TINTS)])
+        for at in range(min(count, _MOST_CHANNELS))
     ]
 
 
