@@ -86,3 +86,21 @@ def test_a_jpeg_2000_profile():
     data = data[:header] + (4 + len(inside)).to_bytes(4) + inside + data[space + 15 :]
     assert read_still(data).frame.colour.primaries == "p3"
     assert_array_equal(pixels(data), RGB8)
+
+
+@pytest.mark.parametrize(
+    ("name", "clean"),
+    [
+        ("photoshop.pfm", "ref_hdr.exr"),
+        ("crlf_and_final_newline.pfm", "ref_hdr.exr"),
+        ("imagej_composite.tif", "ref_hdr.exr"),
+        ("merged_float.dng", "ref_hdr.exr"),
+        ("deep.ppm", "ref_sdr.png"),
+        ("ten_bit.dpx", "ref_sdr.png"),
+        ("ycbcr.tif", "ref_sdr.png"),
+    ],
+)
+def test_other_writers_files_give_their_clean_form(name, clean, shared_media):
+    folder = shared_media.parent / "inputs" / "stills"
+    result, expected = (shown((folder / each).read_bytes()) for each in (name, clean))
+    assert abs(result - expected).max() <= 2

@@ -129,6 +129,17 @@ def test_a_palette_of_8_bit_entries():
     )
 
 
+def test_chromaticities_name_the_gamut():
+    adobe = colour.RGB_COLOURSPACES["Adobe RGB (1998)"]
+    tags = {
+        318: (RATIONAL, fractions(adobe.whitepoint)),
+        319: (RATIONAL, fractions(adobe.primaries)),
+    }
+    expected = colour.RGB_to_RGB(RGB8 / 255, adobe, "sRGB", None, True, True).clip(0, 1)
+    picture = shown(one_strip(RGB8.tobytes(), RGB8.shape, 8, 2, tags=tags))
+    assert np.median(abs(picture - 255 * expected)) < 1
+
+
 def test_cmyk_with_alpha():
     inks = np.full((6, 6, 5), (65535, 0, 0, 0, 32896), np.uint16)
     frame = read_still(tiff(inks, photometric="separated", extrasamples=["unassalpha"])).frame
@@ -192,7 +203,7 @@ def test_s16_a_channel_by_name_or_number(layer):
     ome = grey(PLATES, ome=True, metadata={"axes": "CYX", "Channel": {"Name": names}})
     for data in (imagej, ome):
         assert_array_equal(pixels(data, layer=layer), PLATES[1])
-        with pytest.raises(OptionError, match="channel 1 to channel 3, 'DAPI', 'GFP', 'Cy5'"):
+        with pytest.raises(OptionError, match="channel 1 to channel 3', 'DAPI', 'GFP', 'Cy5'"):
             read_still(data, layer="4")
 
 

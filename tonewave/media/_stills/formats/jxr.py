@@ -14,7 +14,7 @@ from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
 from tonewave._errors import InputError
 from tonewave.media._stills import icc
-from tonewave.media._stills.exif import checked_orientation, exif_for_output
+from tonewave.media._stills.exif import checked_orientation, consult_exif, exif_for_output
 from tonewave.media._stills.formats import jxr_codestream as codestream
 from tonewave.media._stills.formats.jpeg import cmyk_picture
 from tonewave.media._stills.formats.jxr_codestream import Model, numbered_format
@@ -78,6 +78,7 @@ def read_header(file: BinaryIO) -> Header:
             picture.pixel_aspect = upright_aspect(down, across, picture.orientation)
         as_tiff = io.BytesIO(_TIFF_MAGIC + read_whole(file)[4:])
         picture.exif = exif_for_output(as_tiff, keep_location=True)
+        consult_exif(picture, as_tiff)
         if tags.next:
             picture.notes.append("the file holds several pictures, and only the first is used")
         return picture

@@ -99,7 +99,7 @@ def plain_picture(values: Samples, page: Page) -> Picture:
     lowest, highest = int(values.min()), int(values.max())
     if values.dtype.kind == "u" and highest - lowest > _FILLED_SHARE * 2**page.bitspersample:
         return Picture(colour=_as_fraction(values, page), alpha=alpha)
-    offset = lowest if lowest < 0 or highest > _EXACT_IN_A_FLOAT else 0
+    offset = lowest if max(-lowest, highest) > _EXACT_IN_A_FLOAT else 0
     counts = np.empty(values.shape, np.float32)
     for rows in strips(*values.shape[:2]):
         counts[rows] = values[rows].astype(np.float64) - offset

@@ -7,8 +7,9 @@ from functools import partial
 from itertools import islice
 from typing import BinaryIO
 
-from tonewave._errors import InputError, OptionError
+from tonewave._errors import InputError
 from tonewave.media._stills.formats import raw, tiff_pages
+from tonewave.media._stills.formats.layer_names import find_layer, no_such_layer
 from tonewave.media._stills.formats.tiff_colour import check_colour_space, interpret, plain_picture
 from tonewave.media._stills.formats.tiff_pages import Page, Tiff
 from tonewave.media._stills.formats.tiff_stacks import Channel, channels_of, composite
@@ -17,7 +18,6 @@ from tonewave.media._stills.picture import Header, Picture, Samples
 _NUMBERED = re.compile(r"(page|channel|)[\s_-]*([0-9]{1,9})")
 _LARGEST_THUMBNAIL = 256  # pixels a side, for one that is not marked as reduced
 _MOST_EXAMINED = 1024  # pages, for their names and kinds; a stack can have millions
-_MOST_LISTED, _LONGEST_NAME = 20, 40
 
 
 def header_of(tiff: Tiff, file: BinaryIO) -> Header:
@@ -40,22 +40,19 @@ class _Layers:
         return self._header(self._main, self._main_picture)
 
     def named(self, layer: str) -> Header:
-        wanted, names = layer.strip().casefold(), self._names()
-        if (at := next((at for at, name in names if name.casefold() == wanted), None)) is not None:
-            return self._page(at)
-        if numbered := _NUMBERED.fullmatch(wanted):
+        named = self._names()
+        names = [name for _, name in named]
+        if (found := find_layer(layer, names)) is not None:
+            return self._page(named[found][0])
+        if numbered := _NUMBERED.fullmatch(layer.strip().casefold()):
             kind, at = numbered[1], int(numbered[2]) - 1
             is_channel = kind == "channel" or (not kind and (self._channels or self._count == 1))
             if is_channel and 0 <= at < self._channel_count:
                 return self._page(self._channels[at].page) if self._channels else self._channel(at)
             if kind != "channel" and 0 <= at < self._count:
                 return self._page(at)
-        offered = [_span("page", self._count), _span("channel", self._channel_count)]
-        offered += [repr(name[:_LONGEST_NAME]) for _, name in names[:_MOST_LISTED]]
-        raise OptionError(
-            f"option 'layer': this TIFF file has no {layer[:_LONGEST_NAME]!r}; "
-            f"it has {', '.join(offered)}"
-        )
+        numbers = _span("page", self._count), _span("channel", self._channel_count)
+        raise no_such_layer(layer, [*numbers, *names])
 
     @property
     def _channel_count(self) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, PLANARCONFIG
 
 from tonewave._errors import InputError, UnsupportedError
-from tonewave.media._stills.exif import checked_orientation, exif_for_output
+from tonewave.media._stills.exif import checked_orientation, consult_exif, exif_for_output
 from tonewave.media._stills.picture import Picture, Samples, read_whole, upright_aspect
 
 # tifffile's, whose attributes hold whatever a damaged file gives them.
@@ -77,6 +77,9 @@ def add_metadata(picture: Picture, page: Page, file: BinaryIO) -> Picture:
     across, down = (_density(page, name) for name in ("XResolution", "YResolution"))
     picture.pixel_aspect = upright_aspect(down, across, picture.orientation)
     picture.exif = exif_for_output(file, keep_location=True)
+    names_colour = "ExifTag" in page.tags or "PrimaryChromaticities" in page.tags
+    if names_colour and not page.parent.is_bigtiff:  # Pillow takes some BigTIFF for damage.
+        consult_exif(picture, file)
     return picture
 
 
