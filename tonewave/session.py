@@ -19,6 +19,7 @@ from tonewave._light.sensor import Band
 from tonewave._light.told import told_tags
 from tonewave._options import Options
 from tonewave._report import Report
+from tonewave._spelling import folded
 from tonewave.backends import open_engine
 from tonewave.backends._engine import Engine
 from tonewave.backends._picture import Picture
@@ -317,6 +318,8 @@ def resolve_options(options: AnyOptions, overrides: dict[str, Any]) -> Options:
 
 def _chosen_format(output_format: str | None, bit_depth: int | None) -> str | None:
     """None leaves it to the input: 8-bit Y'CbCr or RGB, whichever that is."""
+    if isinstance(output_format, str) and folded(output_format) in OUTPUT_FORMATS:
+        output_format = folded(output_format)
     if output_format not in (None, *OUTPUT_FORMATS):
         formats = ", ".join(OUTPUT_FORMATS)
         raise OptionError(f"unknown output format {repr(output_format)[:40]}; use {formats}")

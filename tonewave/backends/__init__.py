@@ -7,6 +7,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from tonewave._errors import BackendError, OptionError
+from tonewave._spelling import folded
 from tonewave.backends import _cuda
 from tonewave.backends._cpu import CpuEngine
 from tonewave.backends._engine import Engine
@@ -26,8 +27,9 @@ def select_backend(name: str = "auto") -> str:
     CUDA is compared with the CPU on a small frame, once a process. If it is absent, wrong or has
     since failed, "auto" logs the reason and falls back, and "cuda" raises BackendError.
     """
+    given, name = name, folded(str(name))
     if name not in {"auto", "cuda", "cpu"}:
-        raise OptionError(f"option 'backend' should be auto, cuda or cpu (got {repr(name)[:40]})")
+        raise OptionError(f"option 'backend' should be auto, cuda or cpu (got {repr(given)[:40]})")
     if name == "cpu":
         return name
     with _testing:

@@ -1,12 +1,13 @@
 """What a frame's numbers mean, with defaults for the tags that are missing."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tonewave._errors import OptionError
 from tonewave._formats import PixelFormat
 from tonewave.colour._camera_log import CAMERA_LOGS
+from tonewave.colour._names import comma_hint, known_name, other_gamut
 from tonewave.colour._primaries import PRIMARIES, Chromaticities, is_usable
 from tonewave.colour._transfers import PQ_PEAK_NITS
 
@@ -29,41 +30,6 @@ CHROMA_OFFSETS = {
     "topright": (1.0, 0.0),
     "bottomright": (1.0, 1.0),
 }
-
-# FFmpeg's names, and other spellings in common use.
-_TRANSFER_ALIASES = {
-    "smpte2084": "pq",
-    "st2084": "pq",
-    "arib-std-b67": "hlg",
-    "iec61966-2-1": "srgb",
-    "bt470m": "gamma22",
-    "bt470bg": "gamma28",
-    "applelog": "apple-log",
-    "slog3": "s-log3",
-    "vlog": "v-log",
-    "log-c3": "logc3",
-    "dlog": "d-log",
-} | dict.fromkeys(["sdr", "bt1886", "bt601", "smpte170m", "bt2020-10", "bt2020-12"], "bt709")
-_PRIMARIES_ALIASES = {
-    "srgb": "bt709",
-    "smpte431": "dci-p3",
-    "smpte428": "xyz",
-    "bt470bg": "bt601-625",
-    "smpte170m": "bt601-525",
-    "smpte240m": "bt601-525",
-    "acescg": "aces-ap1",
-    "s-gamut3.cine": "s-gamut3-cine",
-    "vgamut": "v-gamut",
-    "awg3": "arri-wide-gamut3",
-} | dict.fromkeys(["smpte432", "display-p3", "p3-d65", "p3d65"], "p3")
-_MATRIX_ALIASES = {
-    "bt2020nc": "bt2020",
-    "bt2020-ncl": "bt2020",
-    "bt470bg": "bt601",
-    "smpte170m": "bt601",
-    "chroma-derived-nc": "chroma-derived",
-}
-_RANGE_ALIASES = {"tv": "limited", "mpeg": "limited", "pc": "full", "jpeg": "full"}
 
 
 @dataclass(frozen=True)
@@ -123,9 +89,9 @@ def resolve_tags(
     return Colour(
         transfer,
         gamut,
-        matrix if matrix == DOLBY_MATRIX else _name("matrix", matrix, MATRICES, _MATRIX_ALIASES),
-        _name("range", range or usual_range, RANGES, _RANGE_ALIASES),
-        _name("chroma_location", chroma_location or "left", CHROMA_OFFSETS, {"centre": "center"}),
+        matrix if matrix == DOLBY_MATRIX else known_name("matrix", matrix, MATRICES),
+        known_name("range", range or usual_range, RANGES),
+        known_name("chroma_location", chroma_location or "left", CHROMA_OFFSETS),
         linear_white_value(linear_white, transfer),
         bool(ends_at_white) and transfer == "linear" and linear_white is None,
     )
@@ -141,10 +107,9 @@ def linear_white_value(nits: float | str | None, transfer: str | None) -> float 
         value = math.nan
     least, most = LINEAR_WHITES
     if not least <= value <= most:
-        comma = "; write decimals with a point, not a comma" if "," in str(nits) else ""
         raise OptionError(
             f"option 'linear_white' should be from {least} to {most:.0f} nits "
-            f"(got {repr(nits)[:40]}){comma}"
+            f"(got {repr(nits)[:40]}){comma_hint(nits)}"
         )
     if transfer not in (None, "linear"):
         raise OptionError(f"option 'linear_white' is for linear light, not for transfer {transfer}")
@@ -152,13 +117,13 @@ def linear_white_value(nits: float | str | None, transfer: str | None) -> float 
 
 
 def transfer_name(transfer: str) -> str:
-    return _name("transfer", transfer, TRANSFERS, _TRANSFER_ALIASES)
+    return known_name("transfer", transfer, TRANSFERS)
 
 
 def primaries_value(primaries: str | Sequence[float]) -> str | Chromaticities:
     """A known name, or eight chromaticities, which may come as comma-separated text."""
     if isinstance(primaries, str) and "," not in primaries:
-        return _name("primaries", primaries, PRIMARIES, _PRIMARIES_ALIASES)
+        return other_gamut(primaries) or known_name("primaries", primaries, PRIMARIES)
     try:
         numbers = tuple(
             map(float, primaries.split(",") if isinstance(primaries, str) else primaries)
@@ -166,16 +131,10 @@ def primaries_value(primaries: str | Sequence[float]) -> str | Chromaticities:
     except (TypeError, ValueError):
         numbers = ()
     if not is_usable(numbers):
-        raise OptionError("primaries should be the x and y of red, green, blue and white")
+        raise OptionError(
+            f"primaries should be the x and y of red, green, blue and white{comma_hint(primaries)}"
+        )
     for name, known in PRIMARIES.items():
         if all(abs(a - b) < 2e-4 for a, b in zip(numbers, known, strict=True)):
             return name
     return numbers
-
-
-def _name(tag: str, value: str, names: Collection[str], aliases: Mapping[str, str]) -> str:
-    name = str(value).strip().lower().replace("_", "-")
-    name = aliases.get(name, name)
-    if name not in names:
-        raise OptionError(f"unknown {tag} {repr(value)[:40]}; use one of {', '.join(names)}")
-    return name

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from av import VideoCodecContext, VideoFrame
 
 from tonewave import UnsupportedError
-from tonewave._formats import PixelFormat
+from tonewave._formats import FORMATS, PixelFormat
 from tonewave._light.cicp import TRANSFERS, tags_from_cicp
 from tonewave._light.decision import WHITE_UNUSED
 from tonewave._light.told import checked_overrides
@@ -47,6 +47,12 @@ class Overrides:
     def __post_init__(self) -> None:
         # A misspelt name is reported before any input is read.
         checked_overrides(vars(self))
+        colour = resolve_tags(
+            FORMATS["nv12"], self.transfer, self.primaries, self.matrix, self.range, None
+        )
+        for name in ("transfer", "primaries", "matrix", "range"):
+            if getattr(self, name):  # The rules below know each value by one name.
+                object.__setattr__(self, name, getattr(colour, name))
 
 
 class Codes(NamedTuple):
