@@ -5,7 +5,8 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
@@ -18,7 +19,7 @@ from tonewave_server._gate import Gate
 from tonewave_server._gauges import publish_gauges
 from tonewave_server._lifespan import running
 from tonewave_server._problems import MEDIA_TYPE, Problem, RefusalError
-from tonewave_server._routes import about, images, sessions, uploads, videos
+from tonewave_server._routes import about, images, jobs, sessions, uploads, videos
 from tonewave_server._service import Service
 from tonewave_server._settings import Settings
 from tonewave_server._stream import endpoint
@@ -28,10 +29,10 @@ _DESCRIPTION = (
     "which OpenAPI cannot describe: see the manual's page on streaming."
 )
 _PROBLEM = {"content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}}
-_METHODS = ("GET", "POST", "DELETE")
+_METHODS = ("GET", "HEAD", "POST", "DELETE")
 _READABLE_HEADERS = [
     *(f"Tonewave-{name}" for name in ("Operator", "Method", "Clusters", "Notes", "Frame")),
-    *("Content-Range", "Location", "Retry-After", "Server-Timing", "X-Request-ID"),
+    *("Content-Range", "ETag", "Location", "Retry-After", "Server-Timing", "X-Request-ID"),
 ]
 
 
@@ -65,8 +66,9 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={HTTPException: _routing_problem},
     )
     app.state.service = service
-    for routes in (images, videos, uploads, sessions, about, endpoint):
+    for routes in (images, videos, jobs, uploads, sessions, about, endpoint):
         app.include_router(routes.router)
+        _answer_head_as_get(app, routes.router)
     app.router.default = _Page()
     _complete_openapi(app)
 
@@ -76,10 +78,23 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             CORSMiddleware,
             allow_origins=settings.allowed_origins,
             allow_methods=_METHODS,
-            allow_headers=["Authorization", "Content-Type", "Range", "X-Request-ID"],
+            allow_headers=[
+                "Authorization",
+                "Content-Type",
+                "Range",
+                "If-None-Match",
+                "X-Request-ID",
+            ],
             expose_headers=_READABLE_HEADERS,
         )
     return app
+
+
+def _answer_head_as_get(app: FastAPI, router: APIRouter) -> None:
+    """HTTP asks this of every resource, and FastAPI leaves it out."""
+    for route in router.routes:
+        if isinstance(route, APIRoute) and route.methods == {"GET"}:
+            app.head(route.path, include_in_schema=False)(route.endpoint)
 
 
 class _Page:

@@ -19,7 +19,7 @@ from tonewave_server._problems import RefusalError
 from tonewave_server._service import Owner, Service, TheService
 
 _BINARY = {"type": "string", "format": "binary"}
-FILE_BODY = {
+FILE_BODY: dict[str, Any] = {
     "requestBody": {
         "required": True,
         "content": {
@@ -30,13 +30,13 @@ FILE_BODY = {
         },
     }
 }
-_LARGEST_JSON = 2**16
+LARGEST_JSON = 2**16
 
 
 async def _admitted(service: TheService, owner: Owner) -> AsyncIterator[Path]:
     service.drain.refuse_new_work()
     with service.queue.hold(owner):
-        async with service.disk.workspace() as folder:
+        async with service.disk.workspace(owner) as folder:
             yield folder
 
 
@@ -47,7 +47,8 @@ Workspace = Annotated[Path, Depends(_admitted)]
 async def receive_file(request: Request, service: Service, workspace: Path, limit: str) -> Path:
     """Save the raw body, or its multipart field `file`. `limit` names the setting for its size."""
     largest = getattr(service.settings, limit)
-    await service.disk.require_room(_declared_length(request, largest, limit))
+    quota, owner = service.disk.quota, request.state.owner
+    await quota.require(owner, _declared_length(request, largest, limit))
     field = _FileField.of(request)
     path = workspace / UPLOAD
     with await asyncio.to_thread(path.open, "wb") as file:
@@ -57,8 +58,9 @@ async def receive_file(request: Request, service: Service, workspace: Path, limi
 
         size = 0
         async for chunk in _chunks(request, service, largest, limit):
-            await service.disk.require_room(len(chunk))
-            service.disk.used += len(chunk)
+            quota.check_could_fit(owner, size + len(chunk))
+            await quota.require(owner, len(chunk))
+            quota.count(owner, len(chunk))
             size += await asyncio.to_thread(write, chunk)
     if field and not field.complete:
         raise RefusalError("invalid-request", "the multipart body has no complete field 'file'")
@@ -69,7 +71,11 @@ async def receive_file(request: Request, service: Service, workspace: Path, limi
 
 async def receive_json(request: Request, service: Service) -> dict[str, Any]:
     """A JSON object. An empty body counts as an empty one."""
-    body = b"".join([chunk async for chunk in _chunks(request, service, _LARGEST_JSON, None)])
+    chunks = _chunks(request, service, LARGEST_JSON, None)
+    return json_object(b"".join([chunk async for chunk in chunks]))
+
+
+def json_object(body: bytes) -> dict[str, Any]:
     try:
         values = json.loads(body) if body.strip() else {}
     except json.JSONDecodeError as error:

@@ -8,7 +8,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect, HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from tonewave_server._access import Access, new_id
+from tonewave_server._access import Access, key_label, new_id
 from tonewave_server._logs import fields, request_id
 from tonewave_server._metrics import Metrics
 from tonewave_server._problems import as_refusal
@@ -73,11 +73,13 @@ class Gate:
         if scope["type"] == "http":
             self._metrics.requests.labels(route, status).inc()
             self._metrics.request_seconds.labels(route).observe(seconds)
+        owner = scope.get("state", {}).get("owner")
         details = fields(
             method=scope.get("method", "WS"),
             route=route,
             status=status,
             code=code,
+            key=owner and key_label(owner),
             seconds=round(seconds, 4),
         )
         _log.log(logging.DEBUG if route in _PROBES else logging.INFO, "request", extra=details)

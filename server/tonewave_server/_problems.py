@@ -14,6 +14,7 @@ from tonewave_server._logs import request_id
 from tonewave_server._settings import variable
 
 MEDIA_TYPE = "application/problem+json"
+_TYPES = "urn:tonewave:problem:"
 
 # code: (status, seconds after which trying again may help)
 _ANSWERS: dict[str, tuple[int, int | None]] = {
@@ -21,6 +22,7 @@ _ANSWERS: dict[str, tuple[int, int | None]] = {
     "invalid-request": (400, None),
     "unauthorized": (401, None),
     "forbidden-origin": (403, None),
+    "forbidden-url": (403, None),
     "not-found": (404, None),
     "method-not-allowed": (405, None),
     "idle-timeout": (408, None),
@@ -34,6 +36,8 @@ _ANSWERS: dict[str, tuple[int, int | None]] = {
     "output-failed": (422, None),
     "busy": (429, 1),
     "internal-error": (500, None),
+    "source-unavailable": (502, None),
+    "result-not-sent": (502, None),
     "out-of-memory": (503, 2),
     "disk-full": (503, 30),
     "draining": (503, 1),
@@ -49,26 +53,30 @@ _Model = TypeVar("_Model", bound=BaseModel)
 class Problem(BaseModel):
     """An RFC 9457 problem document."""
 
-    type: str = "about:blank"
+    type: str = Field(description="The code as a URI, for programs that know only the RFC.")
     title: str
     status: int
     code: str = Field(description="A stable name for the kind of fault.")
     detail: str
-    limit: str | None = Field(default=None, description="The setting that was passed, if any.")
+    limit: str | None = Field(default=None, description="The setting whose limit was reached.")
     request_id: str
 
 
 class RefusalError(Exception):
     """Something that the client is told. `limit` is the name of a field of Settings."""
 
-    def __init__(self, code: str, message: str, *, limit: str | None = None) -> None:
+    def __init__(
+        self, code: str, message: str, *, limit: str | None = None, retry_after: int | None = None
+    ) -> None:
         self.code = code
-        self.status, self.retry_after = _ANSWERS[code]
+        self.status, usual_wait = _ANSWERS[code]
+        self.retry_after = retry_after or usual_wait
         self.limit = variable(limit) if limit else None
         super().__init__(f"{message} ({self.limit})" if limit else message)
 
     def response(self, headers: Mapping[str, str] | None = None) -> Response:
         problem = Problem(
+            type=f"{_TYPES}{self.code}",
             title=HTTPStatus(self.status).phrase,
             status=self.status,
             code=self.code,
@@ -101,13 +109,24 @@ def as_refusal(error: BaseException, *, limit: str | None = None) -> RefusalErro
         return error
     if isinstance(error, TonewaveError) and error.code in _ANSWERS:
         passed = limit if error.code == "limit-exceeded" else None
-        return RefusalError(error.code, str(error), limit=passed)
+        # The library names its own keyword, which is no use to a client.
+        message = str(error).removesuffix(" (max_pixels)") if passed else str(error)
+        return RefusalError(error.code, message, limit=passed)
     if isinstance(error, MemoryError):
         return RefusalError("out-of-memory", "the server has run out of memory")
-    if isinstance(error, OSError) and error.errno in {errno.ENOSPC, errno.EDQUOT}:
+    if is_disk_full(error):
         return RefusalError("disk-full", "the server's disk is full")
     _log.error("unexpected error", exc_info=error)
     return RefusalError("internal-error", "the server failed; its log has the cause")
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    """Whether that is what this error, or any that led to it, says."""
+    while error:
+        if isinstance(error, OSError) and error.errno in {errno.ENOSPC, errno.EDQUOT}:
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def validated(model: type[_Model], values: object) -> _Model:

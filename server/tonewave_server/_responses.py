@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from starlette.responses import FileResponse
+from starlette.datastructures import Headers
+from starlette.responses import FileResponse, Response
 from starlette.types import Message, Receive, Scope, Send
 
 from tonewave_server._access import not_found
@@ -26,6 +27,14 @@ class Download(FileResponse):
         except FileNotFoundError:  # deleted since its record was read
             raise not_found("file") from None
         self.set_stat_headers(self.stat_result)
+        headers = Headers(scope=scope)
+        if scope["method"] in {"GET", "HEAD"} and self._is_cached(headers):
+            unchanged = Response(status_code=304, headers={"ETag": self.headers["etag"]})
+            await unchanged(scope, receive, send)
+            return
+        if not headers.get("range", "").lstrip().lower().startswith("bytes="):
+            # RFC 9110 has a unit that the server does not know ignored.
+            scope = {**scope, "headers": [each for each in headers.raw if each[0] != b"range"]}
         refusal: Message | None = None
 
         async def send_unless_refused(message: Message) -> None:
@@ -37,10 +46,13 @@ class Download(FileResponse):
 
         await super().__call__(scope, receive, send_unless_refused)
         if refusal is not None:
-            extent = dict(refusal["headers"]).get(b"content-range")
             problem = RefusalError("invalid-range", "the Range is malformed, or outside the file")
-            response = problem.response({"Content-Range": extent.decode()} if extent else None)
+            response = problem.response({"Content-Range": f"bytes */{self.stat_result.st_size}"})
             await response(scope, receive, send)
+
+    def _is_cached(self, headers: Headers) -> bool:
+        tags = ",".join(headers.getlist("if-none-match")).split(",")
+        return any(tag.strip().removeprefix("W/") in {"*", self.headers["etag"]} for tag in tags)
 
 
 def notes_header(notes: Sequence[str]) -> dict[str, str]:

@@ -51,7 +51,7 @@ def test_a_wrong_method_is_a_problem(api):
     response = api.get("/v1/images")
     assert_problem(response, 405, "method-not-allowed", "takes POST")
     assert response.headers["allow"] == "POST"
-    assert api.put("/v1/sessions/any").headers["allow"] == "GET, DELETE"
+    assert api.put("/v1/sessions/any").headers["allow"] == "GET, HEAD, DELETE"
 
 
 def test_a_request_in_the_wrong_place_is_told_the_right_one(api, clip):

@@ -1,1 +1,1 @@
-"""Video jobs: their records on disk, and the loop that runs them."""
+"""Video jobs: their records on disk, their steps, and the loop that runs them."""

@@ -1,31 +1,36 @@
-"""Runs whichever unfinished jobs no living server has."""
+"""Takes the next step of whichever unfinished jobs no living server has."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, BinaryIO, NoReturn
 
-from tonewave import BackendError, Options
-from tonewave.media import Route
+from tonewave import Options
 from tonewave_server._disk import DataDirectory
-from tonewave_server._events import UPLOAD, Begun, Mapped
-from tonewave_server._jobs.store import JobError, JobRecord, JobStore
-from tonewave_server._limits import Allowance, operator_memory, video_memory
-from tonewave_server._logs import fields, request_id
+from tonewave_server._jobs.admission import Admission
+from tonewave_server._jobs.inspection import Inspector
+from tonewave_server._jobs.mapping import MapStep
+from tonewave_server._jobs.record import JobRecord, now
+from tonewave_server._jobs.room import is_held_by_a_full_volume, lacks_room, make_room
+from tonewave_server._jobs.stepping import Stepper
+from tonewave_server._jobs.store import JobStore
+from tonewave_server._jobs.tasks import OwnedTasks
+from tonewave_server._jobs.transfers import Transfers
+from tonewave_server._jobs.webhooks import Webhooks
+from tonewave_server._limits import Allowance
+from tonewave_server._logs import fields
 from tonewave_server._metrics import Metrics
-from tonewave_server._problems import RefusalError, as_refusal
-from tonewave_server._product import Product
-from tonewave_server._route_watch import RouteWatch
+from tonewave_server._outbound.allowed import AllowedUrls
+from tonewave_server._outbound.exchange import Outbound
+from tonewave_server._outbound.signing import Signer
 from tonewave_server._settings import Settings
-from tonewave_server._tasks import first_of
-from tonewave_server._workers import videos
 from tonewave_server._workers.pool import Workers
+from tonewave_server._workers.short_tasks import ShortTasks
 
 _LOOK_SECONDS = 1.0  # for jobs accepted, or dropped, by other replicas
-_SAVE_SECONDS = 0.25
-_MOST_ATTEMPTS = 5  # a job that takes its whole server down must not do so for ever
+_TRANSFERS_AT_ONCE = 4  # each way and for each key, so that one's slow store delays nobody else
 _log = logging.getLogger("tonewave.server")
 
 
@@ -43,18 +48,51 @@ class JobRunner:
         parse_options: Callable[[Mapping[str, Any]], Options],
         is_draining: Callable[[], bool],
     ) -> None:
-        self.unfinished = self.waiting_for_disk = 0
-        self.runnable = 0  # running, or kept from it only by the lack of a worker, on any replica
-        self.admission = asyncio.Lock()  # held from counting the jobs to adding one
-        self._settings, self._store, self._disk = settings, store, disk
-        self._memory, self._workers, self._metrics = memory, workers, metrics
-        self._parse_options, self._is_draining = parse_options, is_draining
-        self._tasks: dict[str, asyncio.Task[None]] = {}
+        quota = disk.quota
+        self.outbound = Outbound(AllowedUrls(settings.allowed_urls), settings.idle_seconds)
+        signer = Signer(settings.webhook_secret, disk.root / "webhook-secret")
+        self.webhooks = Webhooks(disk.webhooks, store, self.outbound, signer)
+        tasks = ShortTasks(settings, workers, on_end=lambda: None)
+        self.inspector = Inspector(tasks, memory, settings.max_video_pixels)
+        self.admission = Admission(store, quota, owners, settings.max_jobs)
+        transfers = Transfers(
+            settings,
+            store=store,
+            quota=quota,
+            outbound=self.outbound,
+            inspector=self.inspector,
+            admission=self.admission.lock,
+        )
+        mapping = MapStep(
+            settings,
+            store=store,
+            quota=quota,
+            memory=memory,
+            workers=workers,
+            metrics=metrics,
+            parse_options=parse_options,
+        )
+        self._stepper = Stepper(
+            {"fetch": transfers.fetch, "map": mapping, "send": transfers.send},
+            store=store,
+            quota=quota,
+            webhooks=self.webhooks,
+            metrics=metrics,
+            transfer_seconds=settings.transfer_seconds,
+        )
+
+        # Of the jobs of all replicas. Those that are runnable are being mapped, or lack a worker.
+        self.unfinished = self.waiting_for_disk = self.runnable = 0
+        self._job_workers, self._is_draining = settings.job_workers, is_draining
+        self._store, self._quota = store, quota
+        self._tasks = {step: OwnedTasks() for step in ("fetch", "map", "send")}
+        self._last_turns: dict[str, float] = {}
         self._woken = asyncio.Event()
 
     @property
     def running(self) -> int:
-        return len(self._tasks)
+        """Jobs that this replica is mapping."""
+        return len(self._tasks["map"])
 
     def wake(self) -> None:
         self._woken.set()
@@ -64,144 +102,75 @@ class JobRunner:
             while True:
                 self._woken.clear()
                 try:
-                    await self._start_jobs()
-                except OSError:
+                    await self._start_steps()
+                    await self.webhooks.start_calls()
+                except Exception:
                     _log.exception("cannot look for jobs")
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_LOOK_SECONDS):
                         await self._woken.wait()
         finally:
-            for task in self._tasks.values():
-                task.cancel()
-            await asyncio.gather(*self._tasks.values(), return_exceptions=True)
+            groups = (*self._tasks.values(), self.webhooks.tasks)
+            await asyncio.gather(*(tasks.cancel() for tasks in groups))
 
-    async def _start_jobs(self) -> None:
-        job_ids = await asyncio.to_thread(self._store.unfinished)
-        self.unfinished = self.runnable = len(job_ids)
-        for job_id in job_ids:
-            if self.running >= self._settings.job_workers or self._is_draining():
-                return
-            if job_id not in self._tasks and (
-                claim := await asyncio.to_thread(self._store.claim, job_id)
-            ):
-                self._tasks[job_id] = asyncio.create_task(self._own(*claim))
+    async def _start_steps(self) -> None:
+        jobs = await asyncio.to_thread(self._store.unfinished)
+        for record in {each.owner: each for each in jobs if self._lacks_room(each)}.values():
+            await make_room(self._quota, record)
+        ready = [record for record in jobs if self._is_ready(record)]
+        self._count(jobs, ready)
+        while ready and not self._is_draining():
+            # Keys take turns, so that a long queue of one does not hold up the next job of another.
+            record = min(ready, key=lambda each: self._last_turns.get(each.owner, 0))
+            ready.remove(record)
+            if self._has_place(record) and (claim := await asyncio.to_thread(self._claim, record)):
+                self._start(*claim)
 
-    async def _own(self, lock: BinaryIO, record: JobRecord) -> None:
-        request_id.set(f"job-{record.id[:8]}")
-        try:
-            with lock:
-                await self._run_to_outcome(record)
-            self.wake()
-        except OSError as error:
-            if self._store.folder(record.id).exists():  # else it was cancelled
-                _log.error("cannot save a job", exc_info=error)
-        finally:
-            del self._tasks[record.id]
+    def _lacks_room(self, record: JobRecord) -> bool:
+        return record.status == "queued" and lacks_room(self._quota, record)
 
-    async def _run_to_outcome(self, record: JobRecord) -> None:
-        record.attempts += 1
-        try:
-            await self._attempt(record)
-            record.status = "done"
-        except asyncio.CancelledError:
-            # This server is stopping in good order, which is no fault of the job's.
-            record.status, record.frames, record.attempts = "queued", 0, record.attempts - 1
-            await asyncio.to_thread(self._store.save, record)
-            raise
-        except Exception as error:
-            if not self._store.folder(record.id).exists():
-                return
-            refusal = as_refusal(error, limit="max_video_pixels")
-            self._metrics.errors.labels(refusal.code).inc()
-            record.status, record.error = (
-                "failed",
-                JobError(code=refusal.code, message=str(refusal)),
-            )
-        await asyncio.to_thread(self._store.finish, record)
-        code = record.error and record.error.code
-        summary = record.model_dump(include={"status", "frames", "decoder", "backend", "encoder"})
-        _log.info("job ended", extra=fields(**summary, code=code))
+    def _is_ready(self, record: JobRecord) -> bool:
+        retry_at = record.setbacks.retry_at
+        return not self._lacks_room(record) and (retry_at is None or retry_at <= now())
 
-    async def _attempt(self, record: JobRecord) -> None:
-        """Whatever goes wrong with a GPU, the CPU has a try, unless the job insists on CUDA."""
-        if record.attempts > _MOST_ATTEMPTS:
-            raise RefusalError("decoder-crashed", f"{_MOST_ATTEMPTS} servers died during this job")
-        options = self._parse_options(record.options)
-        watch = RouteWatch(self._metrics, "job", Route(backend=options.backend))
-        try:
-            await self._map(record, options, watch)
-        except BackendError as error:
-            if options.backend == "cpu" or not _may_leave_gpu(record):
-                raise
-            watch.leave_gpu(error)
-            await self._map(record, options.replace(backend="cpu"), watch)
+    def _count(self, jobs: list[JobRecord], ready: list[JobRecord]) -> None:
+        quota = self._quota
+        waiting = sum(self._lacks_room(job) or is_held_by_a_full_volume(quota, job) for job in jobs)
+        if waiting and not self.waiting_for_disk:
+            _log.warning("jobs are waiting for room on the disk", extra=fields(jobs=waiting))
+        self.unfinished, self.waiting_for_disk = len(jobs), waiting
+        self.runnable = sum(record.step == "map" for record in ready)
 
-    async def _map(self, record: JobRecord, options: Options, watch: RouteWatch) -> None:
-        output = Product.parse(record.output)
-        needed = video_memory(record.width, record.height)
-        needed += operator_memory(options, record.width * record.height)
+    def _has_place(self, record: JobRecord) -> bool:
+        if any(record.id in tasks for tasks in self._tasks.values()):
+            return False
+        if record.step == "map":
+            return self.running < self._job_workers
+        return self._tasks[record.step].count(record.owner) < _TRANSFERS_AT_ONCE
 
-        def note(route: Route) -> None:
-            watch.update(route)
-            record.decoder, record.backend = route.decoder, route.backend
-            record.encoder, record.notes = route.encoder, watch.route.fallbacks
+    def _claim(self, seen: JobRecord) -> tuple[BinaryIO, JobRecord] | None:
+        """None also if the job has moved on since it was seen, or has no room after all."""
+        if not (claim := self._store.claim(seen.id)):
+            return None
+        lock, record = claim
+        with ExitStack() as unless_taken:
+            unless_taken.enter_context(lock)
+            if record.status == "running":  # Its server died, or had no room to say otherwise.
+                record.status = "queued"
+                self._store.clear_work(record)
+                self._quota.measure()
+            if record.step != seen.step or not self._is_ready(record):
+                return None
+            unless_taken.pop_all()
+        return claim
 
-        async def follow(event: Begun | Route | Mapped) -> None:
-            match event:
-                case Begun():
-                    record.frames = 0
-                case Route():
-                    note(event)
-                case Mapped():
-                    record.frames += 1
-                    watch.count(event)
+    def _start(self, lock: BinaryIO, record: JobRecord) -> None:
+        def release(task: asyncio.Task[None]) -> None:
+            lock.close()
+            if not task.cancelled() and not task.exception():
+                self.wake()
 
-        async with self._disk.workspace() as workspace:
-            while not self._memory.has_room(needed):
-                await asyncio.sleep(_SAVE_SECONDS)
-                await asyncio.to_thread(self._store.folder(record.id).stat)  # ends if cancelled
-            record.status, record.frames = "running", 0
-            source = self._store.folder(record.id) / UPLOAD
-            destination = workspace / f"result{output.extension}"
-            with self._memory.hold(needed):
-                async with self._workers.for_video(
-                    options.backend, background=True, may_leave_gpu=_may_leave_gpu(record)
-                ) as worker:
-                    worker.on_event = follow
-                    limit, tags = self._settings.max_video_pixels, record.tags | output.timing
-                    work = worker.call(
-                        videos.run_job, source, destination, options, output, tags, limit
-                    )
-                    result = await first_of(work, self._supervise(record))
-            await asyncio.to_thread(self._store.keep_result, record.id, destination)
-        record.frames = record.total_frames = result.frames
-        note(result.route)
-        record.method, record.clusters = result.method, result.clusters
-        record.notes = tuple(dict.fromkeys(result.notes + watch.route.fallbacks))
-
-    async def _supervise(self, record: JobRecord) -> NoReturn:
-        """Publishes progress, and ends a job that is cancelled, stuck or out of room."""
-        settings = self._settings
-        began = last_frame = time.monotonic()
-        frames = record.frames
-        while True:
-            saving = asyncio.create_task(asyncio.to_thread(self._store.save, record.model_copy()))
-            try:
-                await asyncio.shield(saving)
-            finally:
-                await asyncio.wait([saving])  # or it could land on top of the final record
-            await self._disk.require_room(0)
-            if record.frames != frames:
-                frames, last_frame = record.frames, time.monotonic()
-            if time.monotonic() - last_frame > settings.processing_seconds:
-                message = f"no frame came out for {settings.processing_seconds:g} seconds"
-                raise RefusalError("processing-timeout", message, limit="processing_seconds")
-            if time.monotonic() - began > settings.job_seconds:
-                message = f"the job took more than {settings.job_seconds:g} seconds"
-                raise RefusalError("processing-timeout", message, limit="job_seconds")
-            await asyncio.sleep(_SAVE_SECONDS)
-
-
-def _may_leave_gpu(record: JobRecord) -> bool:
-    """Even on a server that insists on CUDA: the job was accepted, and should not be lost."""
-    return record.options.get("backend") != "cuda"
+        if record.step == "map":
+            self._last_turns[record.owner] = time.monotonic()
+        step = self._stepper.take_step(record)
+        self._tasks[record.step].start(record.id, record.owner, step).add_done_callback(release)

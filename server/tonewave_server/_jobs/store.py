@@ -1,105 +1,106 @@
-"""Jobs on disk, a folder each. These methods block.
+"""Jobs on disk, a folder each. These methods block."""
 
-job.json       the record, replaced atomically
-upload         the input, until the job ends
-pending        exists until the job ends; whoever holds its lock is running the job
-result         the output, and timeline.json, once it is done
-"""
-
+import shutil
+from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import BinaryIO, NamedTuple
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import ValidationError
 
-from tonewave_server._access import is_id, new_id, not_found
-from tonewave_server._disk import DataDirectory, sync, try_lock
+from tonewave_server._access import is_id, not_found
+from tonewave_server._disk import DataDirectory
+from tonewave_server._disk.files import DRAFT, is_unlocked, replace_text, sync, try_lock
+from tonewave_server._disk.layout import LINKS, PENDING, RECORD, WORK
 from tonewave_server._events import RESULT, TIMELINE, UPLOAD
-
-JobStatus = Literal["queued", "running", "done", "failed"]
-
-
-def _now() -> datetime:
-    return datetime.now(UTC)
+from tonewave_server._jobs.record import JobRecord, Links, now
+from tonewave_server._problems import RefusalError
 
 
-class JobError(BaseModel):
-    code: str
-    message: str
+class Place(NamedTuple):
+    """Where a job comes in a list."""
+
+    created: datetime
+    id: str
 
 
-class JobRecord(BaseModel):
-    """A job as it is stored. Later releases must go on reading every version."""
-
-    version: Literal[1] = 1
-    id: str = Field(default_factory=new_id)
+class _Ended(NamedTuple):
     owner: str
-    options: dict[str, Any]
-    output: dict[str, Any]
-    tags: dict[str, str]
-    width: int
-    height: int
-    status: JobStatus = "queued"
-    attempts: int = 0
-    frames: int = 0
-    total_frames: int | None = None
-    method: str | None = None
-    clusters: int | None = None
-    decoder: str | None = None
-    backend: str | None = None
-    encoder: str | None = None
-    notes: tuple[str, ...] = ()
-    error: JobError | None = None
-    created: datetime = Field(default_factory=_now)
-    expires: datetime | None = None
-
-    @property
-    def expired(self) -> bool:
-        return self.expires is not None and self.expires < _now()
+    place: Place
+    expires: datetime
 
 
 class JobStore:
     def __init__(self, disk: DataDirectory, ttl: float) -> None:
-        self._disk, self._ttl = disk, ttl
+        self._disk, self._ttl = disk, timedelta(seconds=ttl)
+        self._ended: dict[str, _Ended] = {}  # so that thousands are not read every second
 
     def folder(self, job_id: str) -> Path:
         return self._disk.jobs / job_id
 
-    def accept(self, workspace: Path, record: JobRecord) -> None:
+    def accept(self, workspace: Path, record: JobRecord, links: Links) -> None:
         """Turn a workspace that holds the upload into a job, all at once and durably."""
-        (workspace / "job.json").write_text(record.model_dump_json())
-        (workspace / "pending").touch()
+        (workspace / RECORD).write_text(record.model_dump_json())
+        if links != Links():
+            (workspace / LINKS).touch(mode=0o600)
+            (workspace / LINKS).write_text(links.model_dump_json())
+        (workspace / PENDING).touch()
         for path in (*workspace.iterdir(), workspace):
             sync(path)
         workspace.rename(self.folder(record.id))
         sync(self._disk.jobs)
 
     def load(self, job_id: str, owner: str) -> JobRecord:
-        record = self._read(job_id) if is_id(job_id) else None
+        record = self.read(job_id) if is_id(job_id) else None
         if record is None or record.owner != owner or record.expired:
             raise not_found("job")
+        if record.status == "running" and is_unlocked(self.folder(job_id) / PENDING):
+            record.status = "queued"  # Its server died, or had no room to say so.
         return record
+
+    def read(self, job_id: str) -> JobRecord | None:
+        """None also for a later release's record, which is left for that release."""
+        with suppress(FileNotFoundError, NotADirectoryError, ValidationError):
+            return JobRecord.model_validate_json((self.folder(job_id) / RECORD).read_bytes())
+        return None
+
+    def links(self, job_id: str) -> Links:
+        return Links.model_validate_json((self.folder(job_id) / LINKS).read_bytes())
+
+    def result_size(self, job_id: str) -> int | None:
+        with suppress(FileNotFoundError):
+            return (self.folder(job_id) / RESULT).stat().st_size
+        return None
 
     def delete(self, job_id: str, owner: str) -> None:
         """Whoever is running the job notices when it next saves."""
         self._disk.discard(self.folder(self.load(job_id, owner).id))
 
-    def unfinished(self) -> list[str]:
-        """Ids, oldest first."""
-        accepted = {}
-        for folder in self._disk.jobs.iterdir():
-            with suppress(FileNotFoundError, NotADirectoryError):
-                accepted[folder.name] = (folder / "pending").stat().st_mtime_ns
-        return sorted(accepted, key=accepted.__getitem__)
+    def is_pending(self, job_id: str) -> bool:
+        return (self.folder(job_id) / PENDING).exists()
+
+    def unfinished(self) -> list[JobRecord]:
+        """Oldest first."""
+        return sorted(self._scan(), key=_place)
+
+    def newest_first(self, owner: str, before: Place | None) -> Iterator[JobRecord]:
+        places = {_place(record) for record in self._scan() if record.owner == owner}
+        places |= {each.place for each in self._ended.values() if each.owner == owner}
+        for place in sorted(places, reverse=True):
+            if before is None or place < before:
+                with suppress(RefusalError):  # deleted meanwhile, or expired
+                    yield self.load(place.id, owner)
 
     def claim(self, job_id: str) -> tuple[BinaryIO, JobRecord] | None:
         """The lock and the record, unless a living server has the job."""
-        lock = try_lock(self.folder(job_id) / "pending")
+        lock = try_lock(self.folder(job_id) / PENDING)
         if lock is None:
             return None
-        record = self._read(job_id)
-        if record and record.expires is None:
+        record = self.read(job_id)
+        for draft in self.folder(job_id).glob(f"*{DRAFT}"):  # of a server that died as it saved
+            draft.unlink(missing_ok=True)
+        if record and not record.has_ended:
             return lock, record
         if record:  # its server died between saving the outcome and tidying up
             self._tidy(job_id)
@@ -108,33 +109,60 @@ class JobStore:
 
     def save(self, record: JobRecord) -> None:
         """Raises FileNotFoundError if the job has been deleted."""
-        draft = self.folder(record.id) / f"{new_id()}.draft"
-        draft.write_text(record.model_dump_json())
-        sync(draft)
-        draft.replace(draft.with_name("job.json"))
+        replace_text(self.folder(record.id) / RECORD, record.model_dump_json())
+
+    def commit(self, record: JobRecord) -> None:
+        """Save durably, and then delete what the job no longer needs."""
+        self.save(record)
+        sync(self.folder(record.id))
+        if record.has_ended:
+            self._tidy(record.id)
+        elif record.step == "send":
+            (self.folder(record.id) / UPLOAD).unlink(missing_ok=True)
+
+    def clear_work(self, record: JobRecord) -> None:
+        """Delete whatever an unfinished step wrote, on this server or on one that died."""
+        folder = self.folder(record.id)
+        shutil.rmtree(folder / WORK, ignore_errors=True)
+        unfinished = {"fetch": [UPLOAD], "map": [RESULT, TIMELINE], "send": []}[record.step]
+        for name in unfinished:
+            (folder / name).unlink(missing_ok=True)
 
     def keep_result(self, job_id: str, output: Path) -> None:
         for source, name in ((output, RESULT), (output.with_name(TIMELINE), TIMELINE)):
             sync(source)
             source.replace(self.folder(job_id) / name)
+        shutil.rmtree(output.parent, ignore_errors=True)
 
-    def finish(self, record: JobRecord) -> None:
-        record.expires = _now() + timedelta(seconds=self._ttl)
-        self.save(record)
-        sync(self.folder(record.id))
-        self._tidy(record.id)
+    def expiry(self) -> datetime:
+        """Of a job that ends now."""
+        return now() + self._ttl
 
     def sweep(self) -> None:
-        for folder in self._disk.jobs.iterdir():
-            if (record := self._read(folder.name)) and record.expired:
-                self._disk.discard(folder)
+        self._scan()
+        for job_id, ended in self._ended.items():
+            if ended.expires < now():
+                self._disk.discard(self.folder(job_id))
+
+    def _scan(self) -> list[JobRecord]:
+        """The jobs that are pending. The others are noted in `_ended`."""
+        pending, ended, known = [], {}, self._ended
+        for job_id in [folder.name for folder in self._disk.jobs.iterdir()]:
+            if job_id in known:
+                ended[job_id] = known[job_id]
+                continue
+            is_pending = self.is_pending(job_id)
+            if (record := self.read(job_id)) and is_pending:
+                pending.append(record)
+            elif record and record.expires:
+                ended[job_id] = _Ended(record.owner, _place(record), record.expires)
+        self._ended = ended  # replaced and never changed, since several threads scan
+        return pending
 
     def _tidy(self, job_id: str) -> None:
-        for name in (UPLOAD, "pending"):
+        for name in (UPLOAD, LINKS, PENDING):
             (self.folder(job_id) / name).unlink(missing_ok=True)
 
-    def _read(self, job_id: str) -> JobRecord | None:
-        """None also for a later release's record, which is left for that release."""
-        with suppress(FileNotFoundError, NotADirectoryError, ValidationError):
-            return JobRecord.model_validate_json((self.folder(job_id) / "job.json").read_bytes())
-        return None
+
+def _place(record: JobRecord) -> Place:
+    return Place(record.created, record.id)

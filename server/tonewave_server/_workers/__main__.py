@@ -1,6 +1,7 @@
 """A worker process. Its arguments are the descriptor of its socket and the server's process id."""
 
 import ctypes
+import errno
 import logging
 import os
 import signal
@@ -14,6 +15,7 @@ from importlib import import_module
 from pathlib import Path
 
 from tonewave import TonewaveError, media
+from tonewave_server._problems import is_disk_full
 from tonewave_server._workers.channel import Call, Channel, Outcome
 
 _PR_SET_PDEATHSIG = 1
@@ -43,9 +45,11 @@ def _import_codecs() -> None:
 def _run(call: Call, channel: Channel) -> Outcome:
     try:
         return Outcome(call.function(channel, *call.arguments))
-    except (TonewaveError, MemoryError, OSError) as error:
-        return Outcome(error=error)
-    except Exception:
+    except Exception as error:
+        if is_disk_full(error):  # The library says "cannot write", and a cause is not pickled.
+            return Outcome(error=OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)))
+        if isinstance(error, TonewaveError | MemoryError | OSError):
+            return Outcome(error=error)
         return Outcome(error=RuntimeError(traceback.format_exc()))
 
 

@@ -10,8 +10,7 @@ from tonewave import BackendError
 from tonewave.backends import _cuda, gpu_for
 from tonewave.backends._cuda.gpu import Gpu
 from tonewave_server._logs import fields
-from tonewave_server._problems import RefusalError
-from tonewave_server._workers.process import Worker
+from tonewave_server._workers.process import Worker, WorkerDiedError
 
 _REST_SECONDS = 30  # longer than a client is told to wait, so that its next try goes elsewhere
 _DIED = "the worker died while it was using the GPU"
@@ -65,8 +64,9 @@ class Workers:
             except BackendError as error:
                 self._rest(gpu, str(error))
                 raise
-            except RefusalError as refusal:
-                if gpu and refusal.code == "decoder-crashed":  # The driver is as likely a cause.
+            except WorkerDiedError as death:
+                # The driver is as likely a cause. A job that was killed is simply tried again.
+                if gpu and not (background and death.was_killed):
                     self._rest(gpu, _DIED)
                     raise BackendError(_DIED) from None
                 raise

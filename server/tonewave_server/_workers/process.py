@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -21,9 +22,19 @@ from tonewave_server._workers import channel, warmth
 from tonewave_server._workers.channel import Call, Channel, Outcome
 
 _CALLS_PER_WORKER = 1000  # a decoder that leaks cannot do so for ever
+_SECONDS_TO_EXIT = 2
+_SENT_FROM_OUTSIDE = {signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT}
 _log = logging.getLogger("tonewave.server")
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+
+
+class WorkerDiedError(RefusalError):
+    def __init__(self, exit_status: int) -> None:
+        self.was_killed = -exit_status in _SENT_FROM_OUTSIDE
+        killed = "the worker process was killed, perhaps for lack of memory"
+        crashed = "the decoder crashed on this input"
+        super().__init__("decoder-crashed", killed if self.was_killed else crashed)
 
 
 class Worker:
@@ -141,9 +152,11 @@ class Worker:
         try:
             return await channel.receive(self._reader)
         except (asyncio.IncompleteReadError, ConnectionError):
+            with suppress(subprocess.TimeoutExpired):  # Our own kill would hide how it ended.
+                await asyncio.to_thread(self._process.wait, _SECONDS_TO_EXIT)
             await self._reap()
             _log.warning("a worker died", extra=fields(exit_status=self._process.returncode))
-            raise RefusalError("decoder-crashed", "the decoder crashed on this input") from None
+            raise WorkerDiedError(self._process.returncode) from None
 
 
 def _without_folder(message: str, folder: Path) -> str:

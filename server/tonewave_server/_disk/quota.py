@@ -1,0 +1,98 @@
+"""Whether there is room on the disk, for whom, and if not, why."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Collection
+
+from tonewave_server._disk.layout import Layout
+from tonewave_server._disk.survey import Surveyor
+from tonewave_server._limits import mebibytes
+from tonewave_server._problems import RefusalError
+from tonewave_server._shares import Shares
+
+_KEPT_FOR_RECORDS = 128 * 2**10  # of the volume, so that jobs can still say how they stand
+
+
+class Quota:
+    """New work must leave every reservation alone. A job `under_way` may use those of its key.
+
+    If it could not, jobs that had all been reserved too little would wait for each other for ever.
+    """
+
+    def __init__(self, layout: Layout, limit: int, owners: Collection[str]) -> None:
+        self._limit, self._owners = limit, owners
+        self._surveyor = Surveyor(layout)
+        self.measure()
+
+    @property
+    def used(self) -> int:
+        return self._usage.stored.total()
+
+    @property
+    def volume_is_full(self) -> bool:
+        return self._usage.volume_free < _KEPT_FOR_RECORDS // 2
+
+    def measure(self) -> None:
+        """This blocks."""
+        self._usage = self._surveyor.survey()
+
+    async def refresh(self) -> None:
+        await asyncio.to_thread(self.measure)
+
+    def count(self, owner: str, size: int) -> None:
+        """Bytes that have been written since the last measurement."""
+        self._usage.stored[owner] += size
+        self._usage.volume_free -= size
+
+    def most_for(self, owner: str) -> int:
+        """What the quota gives this owner when nothing else is stored."""
+        return Shares(self._limit, self._owners).most_for(owner)
+
+    def room_for(self, owner: str, *, under_way: bool = False) -> int:
+        """By the last measurement. It is below 0 if the owner has too much already."""
+        return self._shares().room_for(owner, self._held(owner, under_way))
+
+    async def make_room(self, owner: str, size: int, *, under_way: bool = False) -> bool:
+        """Whether there is room, once results that were sent elsewhere have given way."""
+        if size > self.room_for(owner, under_way=under_way):
+            await self.refresh()  # The last measurement does not know what has been deleted.
+        if size > self.room_for(owner, under_way=under_way) and self._usage.sent_results:
+            await asyncio.to_thread(self._delete_sent_results)
+        return size <= self.room_for(owner, under_way=under_way)
+
+    def check_could_fit(self, owner: str, size: int) -> None:
+        if size > (most := self.most_for(owner)):
+            what = "the disk quota" if most == self._limit else "a key's share of the disk quota"
+            raise RefusalError("limit-exceeded", f"{what} is {mebibytes(most)}", limit="max_disk")
+
+    async def require(self, owner: str, size: int) -> None:
+        """Room for new work, or a refusal."""
+        self.check_could_fit(owner, size)
+        if not await self.make_room(owner, size):
+            raise self.shortage(owner, size)
+
+    def shortage(self, owner: str, size: int, *, under_way: bool = False) -> RefusalError:
+        """Why there is no room for `size`."""
+        held = self._held(owner, under_way)
+        if size <= Shares(self._limit, self._owners).room_for(owner, held):
+            return RefusalError("disk-full", "the server's disk is full")
+        message = f"the disk quota of {mebibytes(self._limit)} is used up"
+        if size <= self._limit - held.total():
+            message = "this key has its share of the disk quota; the rest is kept for other keys"
+        return RefusalError("disk-full", message, limit="max_disk")
+
+    def _shares(self) -> Shares:
+        """A small volume is shared out as the quota is."""
+        volume = self.used + self._usage.volume_free - _KEPT_FOR_RECORDS
+        return Shares(max(0, min(self._limit, volume)), self._owners)
+
+    def _held(self, owner: str, under_way: bool) -> Counter[str]:
+        reserved = self._usage.reserved.copy()
+        if under_way:
+            del reserved[owner]
+        return self._usage.stored + reserved
+
+    def _delete_sent_results(self) -> None:
+        for path in self._usage.sent_results:
+            path.unlink(missing_ok=True)
+        self.measure()
