@@ -12,11 +12,14 @@ from tonewave_client._errors import (
     OptionError,
     ServerError,
     ServiceError,
+    TransferError,
     UnsupportedError,
+    WebhookError,
 )
-from tonewave_client._models import Image, Job, Session, StreamStatus
+from tonewave_client._models import Image, Job, Session, StreamStatus, Webhook
 from tonewave_client._stream import AsyncStream
 from tonewave_client._sync import Client, Stream
+from tonewave_client._webhooks import verify_webhook
 
 __all__ = [
     "AsyncClient",
@@ -37,5 +40,9 @@ __all__ = [
     "Session",
     "Stream",
     "StreamStatus",
+    "TransferError",
     "UnsupportedError",
+    "Webhook",
+    "WebhookError",
+    "verify_webhook",
 ]

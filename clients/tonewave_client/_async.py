@@ -10,7 +10,7 @@ from weakref import WeakSet
 
 from tonewave_client._endpoint import Endpoint
 from tonewave_client._errors import ServiceError, not_understood
-from tonewave_client._files import Destination, Source, body_of, refuse_overwriting, writing
+from tonewave_client._files import Destination, Source, body_of, is_url, refuse_overwriting, writing
 from tonewave_client._http import Http
 from tonewave_client._models import Image, Job, Parameter, Session, job_from, session_from
 from tonewave_client._outbox import Chunk
@@ -20,6 +20,7 @@ from tonewave_client._threads import notify
 DEFAULT_URL = "http://127.0.0.1:8000"
 _FIRST_POLL = 0.05
 _SLOWEST_POLL = 0.5
+_JOBS_A_PAGE = 200
 
 
 class AsyncClient:
@@ -95,11 +96,41 @@ class AsyncClient:
         return job
 
     async def submit_job(self, source: Source, **parameters: Parameter) -> Job:
-        """Upload a clip. The parameters are those of `POST /v1/videos`."""
-        async with body_of(source) as body:
-            response = await self._http.request("POST", "/v1/videos", query=parameters, body=body)
+        """Upload a clip, or give a URL for the server to fetch.
+
+        The parameters are those of `POST /v1/videos`, `result_url` and `webhook_url` among them.
+        """
+        if is_url(source):
+            order = {"source_url": source, **parameters}
+            response = await self._http.request("POST", "/v1/videos", json=order)
+        else:
+            async with body_of(source) as body:
+                response = await self._http.request(
+                    "POST", "/v1/videos", query=parameters, body=body
+                )
         with self._interpreting():
             return job_from(response.json())
+
+    async def list_jobs(self, *, status: str | None = None, limit: int | None = None) -> list[Job]:
+        """This key's jobs, newest first: all of them, or the first `limit`."""
+        jobs: list[Job] = []
+        cursor = None
+        while limit is None or len(jobs) < limit:
+            count = _JOBS_A_PAGE if limit is None else min(_JOBS_A_PAGE, limit - len(jobs))
+            query = {"status": status, "limit": count, "cursor": cursor}
+            response = await self._http.request("GET", "/v1/videos", query=query)
+            with self._interpreting():
+                page = response.json()
+                jobs += map(job_from, page["jobs"])
+                if not (cursor := page["next"]):
+                    break
+        return jobs
+
+    async def webhook_secret(self) -> str:
+        """The secret that signs this key's webhooks, for `verify_webhook`."""
+        response = await self._http.request("GET", "/v1/webhook-secret")
+        with self._interpreting():
+            return str(response.json()["secret"])
 
     async def get_job(self, job_id: str) -> Job:
         response = await self._http.request("GET", _path("videos", job_id))

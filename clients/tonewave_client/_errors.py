@@ -61,6 +61,14 @@ class ConflictError(ServiceError):
     """The job is not done, or the session was deleted or taken over."""
 
 
+class TransferError(ServiceError):
+    """The server could not fetch the job's source, or could not send its result."""
+
+
+class WebhookError(ServiceError):
+    """A webhook's signature is missing, wrong or too old."""
+
+
 class BusyError(ServiceError):
     """The server had no room for the work, and still had none when the retries ran out."""
 
@@ -83,6 +91,9 @@ _BY_CODE: dict[str, type[ServiceError]] = {
     "limit-exceeded": LimitError,
     "unauthorized": AuthenticationError,
     "forbidden-origin": AuthenticationError,
+    "forbidden-url": OptionError,
+    "source-unavailable": TransferError,
+    "result-not-sent": TransferError,
     "not-found": NotFoundError,
     "idle-timeout": ConnectionFailedError,
     "job-not-done": ConflictError,

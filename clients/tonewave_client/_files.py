@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeGuard
 
 from tonewave_client._threads import iterate_in_thread
 
@@ -39,6 +39,8 @@ class Body:
 
 @asynccontextmanager
 async def body_of(source: Source) -> AsyncIterator[Body]:
+    if is_url(source):
+        raise ValueError("only a video job can take its source from a URL")
     with ExitStack() as stack:
         file: IO[bytes]
         if isinstance(source, bytes | bytearray | memoryview):
@@ -57,7 +59,13 @@ async def body_of(source: Source) -> AsyncIterator[Body]:
         yield Body(spool)
 
 
+def is_url(source: object) -> TypeGuard[str]:
+    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+
+
 def refuse_overwriting(source: Source, destination: Destination) -> None:
+    if is_url(source):
+        return
     if isinstance(source, str | os.PathLike) and isinstance(destination, str | os.PathLike):
         target = Path(destination)
         if target.exists() and target.samefile(source):
@@ -66,6 +74,8 @@ def refuse_overwriting(source: Source, destination: Destination) -> None:
 
 @contextmanager
 def writing(destination: Destination) -> Iterator[IO[bytes]]:
+    if is_url(destination):
+        raise ValueError("to have a result sent to a URL, give it to submit_job as result_url")
     if not isinstance(destination, str | os.PathLike):
         yield destination
         return

@@ -9,6 +9,7 @@ import httpx
 
 from tonewave_client._endpoint import Backoff, Endpoint
 from tonewave_client._errors import (
+    ConflictError,
     ConnectionFailedError,
     ServiceError,
     connection_failed,
@@ -84,6 +85,8 @@ class Http:
                             written = position
                             backoff.reset()
                     return
+            except ConflictError:  # The job is not done. Waiting for that is the caller's choice.
+                raise
             except ServiceError as error:
                 await backoff.wait_or_raise(error)
 

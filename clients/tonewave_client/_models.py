@@ -1,13 +1,16 @@
 """What the server answers with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, Literal
 
 from tonewave_client._errors import ServiceError, from_message
 
 Parameter = str | float | bool | None
+
+# Of a job. A server of an earlier release does not send them.
+_LATER_FIELDS = ("clusters", "step", "waiting", "result_bytes", "source_url", "result_url")
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,21 @@ class Image:
 
 
 @dataclass(frozen=True)
+class Webhook:
+    """How the call that announces a job's end stands. `error` is that of the last attempt."""
+
+    url: str
+    status: Literal["pending", "delivered", "failed"]
+    attempts: int
+    error: str | None
+
+
+@dataclass(frozen=True)
 class Job:
-    """A video job as it stood when it was read. `progress` runs from 0 to 1."""
+    """A video job as it stood when it was read. `progress` runs from 0 to 1.
+
+    `waiting` says why it waits, unless it only waits for its turn. The URLs have no query.
+    """
 
     id: str
     status: Literal["queued", "running", "done", "failed"]
@@ -39,6 +55,13 @@ class Job:
     backend: str | None = None
     encoder: str | None = None
     clusters: int | None = None  # K in the first shot
+    created: datetime | None = None
+    step: Literal["fetch", "map", "send"] | None = None
+    waiting: str | None = None
+    result_bytes: int | None = None  # None unless there is a result to download
+    source_url: str | None = None
+    result_url: str | None = None
+    webhook: Webhook | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +99,7 @@ def route_in(document: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def job_from(document: Mapping[str, Any]) -> Job:
+    webhook = document.get("webhook")
     return Job(
         id=document["id"],
         status=document["status"],
@@ -86,7 +110,9 @@ def job_from(document: Mapping[str, Any]) -> Job:
         notes=tuple(document["notes"]),
         error=from_message(document["error"]) if document["error"] else None,
         expires=datetime.fromisoformat(document["expires"]) if document["expires"] else None,
-        clusters=document.get("clusters"),
+        created=datetime.fromisoformat(document["created"]),
+        webhook=webhook and Webhook(*(webhook[each.name] for each in fields(Webhook))),
+        **{name: document.get(name) for name in _LATER_FIELDS},
         **route_in(document),
     )
 

@@ -84,8 +84,19 @@ class Client:
         )
 
     def submit_job(self, source: Source, **parameters: Parameter) -> Job:
-        """Upload a clip. The parameters are those of `POST /v1/videos`."""
+        """Upload a clip, or give a URL for the server to fetch.
+
+        The parameters are those of `POST /v1/videos`, `result_url` and `webhook_url` among them.
+        """
         return self._loop.run(self._client.submit_job(source, **parameters))
+
+    def list_jobs(self, *, status: str | None = None, limit: int | None = None) -> list[Job]:
+        """This key's jobs, newest first: all of them, or the first `limit`."""
+        return self._loop.run(self._client.list_jobs(status=status, limit=limit))
+
+    def webhook_secret(self) -> str:
+        """The secret that signs this key's webhooks, for `verify_webhook`."""
+        return self._loop.run(self._client.webhook_secret())
 
     def get_job(self, job_id: str) -> Job:
         return self._loop.run(self._client.get_job(job_id))
