@@ -1,7 +1,8 @@
-"""Stills and streams at twice the server's capacity, on loopback, for a bounded time.
+"""Stills and streams at twice the server's capacity, and jobs, on loopback, for a bounded time.
 
-Every output is compared with the library's, and each client has pictures of its own, so a frame
-that is lost, reordered or given to the wrong client is caught. The exit status is 1 on any fault.
+Meanwhile workers are killed, and the data directory, a small volume of its own, is filled. Every
+output is compared with the library's, and each client has pictures of its own, so a frame that is
+lost, reordered or given to the wrong client is caught. The exit status is 1 on any fault.
 """
 
 import argparse
@@ -19,13 +20,17 @@ import psutil
 from websockets.exceptions import ConnectionClosed
 
 import tonewave
+from benchmarks.soak_jobs import JobClient, VolumeFiller, WorkerKiller
 from tests.server import helpers
-from tests.support.server import Server, wait_until
+from tests.support.remotes import Site
+from tests.support.server import wait_until
+from tests.support.volume import ServerOnVolume
 from tonewave.media._sample.files import sample_frames, sample_still
 
 STREAMS, QUEUE, FPS, FRAMES = 4, 4, 30, 90
 SOURCE = helpers.SOURCE | {"width": 640, "height": 360}
 SESSION_TTL = 10
+VOLUME = "64m"
 MOST_GROWTH = 1.10
 
 
@@ -93,12 +98,14 @@ class StillClient:
                 damaged = self._random.random() < 0.1
                 response = api.post("/v1/images", content=self._body[: 999 if damaged else None])
                 self.counts[self._verdict(response, damaged)] += 1
-                if response.status_code == 429:
+                if "retry-after" in response.headers:
                     time.sleep(self._random.uniform(0.1, 0.5))
 
     def _verdict(self, response, damaged):
-        if response.status_code == 429:
+        if "retry-after" in response.headers:
             return "stills refused"
+        if response.status_code == 422 and "was killed" in response.json()["detail"]:
+            return "stills whose worker was killed"
         if damaged:
             return "damaged stills" if response.status_code == 422 else "faults"
         same = response.is_success and np.array_equal(
@@ -130,9 +137,14 @@ def leftovers(server, files_at_start):
     with suppress(AssertionError):
         wait_until(lambda: not server.metric("tonewave_sessions"), SESSION_TTL + 10)
     now = census(server)
+    for entry in server.log().splitlines():
+        if "Traceback" in entry:
+            print(entry, file=sys.stderr)
     return {
         "sessions": server.metric("tonewave_sessions"),
         "request folders": len(list(server.data_dir.glob("scratch/*/*/"))),
+        "job folders": len(list(server.data_dir.glob("jobs/*"))),
+        "webhooks": len(list(server.data_dir.glob("webhooks/*"))),
         "open files": max(0, now["Open files"] - now["Workers"] - files_at_start),
         "tracebacks in the log": server.log().count("Traceback"),
     }
@@ -147,7 +159,12 @@ def main():
     clients = [*streamers, *(StillClient(number) for number in range(2 * QUEUE))]
 
     limits = {"max_streams": STREAMS, "max_queue": QUEUE, "session_ttl": SESSION_TTL}
-    with tempfile.TemporaryDirectory() as folder, Server(folder, **limits) as server:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Site() as site,
+        ServerOnVolume(folder, VOLUME, allowed_urls=site.url, **limits) as server,
+    ):
+        clients += [JobClient(0), JobClient(1, site), WorkerKiller(), VolumeFiller()]
         start = census(server)
         deadline, samples = time.monotonic() + seconds, []
         with ThreadPoolExecutor(len(clients)) as pool:
@@ -170,7 +187,7 @@ def main():
     pace = counts["streams completed"] * (FRAMES - 1) / counts.pop("seconds streamed")
     trips = np.percentile([t for client in streamers for t in client.round_trips], [50, 99]) * 1000
     print("\n| Count | |\n|---|---:|")
-    for name, value in sorted({"faults": 0, **counts}.items()):
+    for name, value in sorted({"faults": 0, "jobs lost": 0, **counts}.items()):
         print(f"| {name} | {value} |")
     for name, value in left.items():
         print(f"| {name} left | {value:.0f} |")
@@ -180,6 +197,8 @@ def main():
     memory, threads = medians["Memory with workers, MiB"], medians["Threads"]
     faults = {
         "wrong answers": counts["faults"],
+        "accepted jobs were lost": counts["jobs finished"] != counts["jobs accepted"],
+        "no job was accepted": not counts["jobs accepted"],
         "memory grew": memory[3] > MOST_GROWTH * memory[1],
         "threads grew": threads[3] > threads[1] + 2,
         "streams fell behind": pace < 0.95 * FPS,
