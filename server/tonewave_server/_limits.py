@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 
 from tonewave import Options
 from tonewave._catalogue import OPERATORS
 from tonewave_server._problems import RefusalError
 from tonewave_server._shares import Shares
+
+current_owner: ContextVar[str] = ContextVar("current_owner", default="")
 
 
 def mebibytes(size: float) -> str:
@@ -15,12 +18,26 @@ def mebibytes(size: float) -> str:
 
 
 class Allowance:
-    """Bytes of memory, for use on the event loop. `on_hold` is told of each use."""
+    """Bytes of memory that the keys share, for use on the event loop.
 
-    def __init__(self, capacity: int, *, on_hold: Callable[[], None] = lambda: None) -> None:
-        self.used = 0
+    `on_hold` is told of each use. Work is charged to `owner`, or else to the key whose request is
+    being served.
+    """
+
+    def __init__(
+        self,
+        capacity: int,
+        owners: Collection[str] = (),
+        *,
+        on_hold: Callable[[], None] = lambda: None,
+    ) -> None:
         self.capacity = capacity
-        self._on_hold = on_hold
+        self._shares, self._on_hold = Shares(capacity, owners), on_hold
+        self._held = Counter[str]()
+
+    @property
+    def used(self) -> int:
+        return self._held.total()
 
     @property
     def free(self) -> int:
@@ -30,23 +47,45 @@ class Allowance:
     def share(self) -> float:
         return self.used / self.capacity
 
-    def has_room(self, amount: int) -> bool:
-        if amount > self.capacity:
-            needed = f"this needs {mebibytes(amount)}; the limit is {mebibytes(self.capacity)}"
-            raise RefusalError("limit-exceeded", needed, limit="max_memory")
-        return amount <= self.free
+    def has_room(self, amount: int, owner: str | None = None) -> bool:
+        """A still or a job that is too large for a key's share may run as its only work."""
+        owner = owner or current_owner.get()
+        _require_within(amount, self.capacity, "the limit is")
+        if amount > self._shares.most_for(owner) and not self._held[owner]:
+            return amount <= self.free
+        return amount <= self._shares.room_for(owner, self._held)
+
+    def has_spare(self, amount: int) -> bool:
+        """For what only makes work smoother. Admitting work comes first."""
+        is_in_share = amount <= self._shares.room_for(current_owner.get(), self._held)
+        return is_in_share and self.used + amount <= self.capacity / 2
 
     @contextmanager
-    def hold(self, amount: int) -> Iterator[None]:
-        if not self.has_room(amount):
+    def hold(self, amount: int, owner: str | None = None) -> Iterator[None]:
+        owner = owner or current_owner.get()
+        if not self.has_room(amount, owner):
             message = "the memory allowed for work in flight is in use"
+            if amount <= self.free:
+                message = "this key has its share of the memory; the rest is kept for other keys"
             raise RefusalError("out-of-memory", message, limit="max_memory")
-        self.used += amount
+        self._held[owner] += amount
         try:
             self._on_hold()
             yield
         finally:
-            self.used -= amount
+            self._held[owner] -= amount
+
+    def hold_for_stream(self, amount: int) -> AbstractContextManager[None]:
+        """A stream need never end, so it never has what is kept for other keys."""
+        _require_within(amount, self.capacity, "the limit is")
+        _require_within(amount, self._shares.most_for(current_owner.get()), "one key may have")
+        return self.hold(amount)
+
+
+def _require_within(amount: int, most: int, whose: str) -> None:
+    if amount > most:
+        needed = f"this needs {mebibytes(amount)}; {whose} {mebibytes(most)}"
+        raise RefusalError("limit-exceeded", needed, limit="max_memory")
 
 
 class Places:
@@ -102,8 +141,7 @@ def video_memory(width: int, height: int) -> int:
 def reply_backlog(pixels: int, memory: Allowance) -> int:
     """Bytes of frames that may wait unread, so that a client can send a few before it reads."""
     wanted = min(12 * pixels * 3 // 2, 48 * 2**20)
-    is_spare = memory.used + wanted <= memory.capacity / 2  # admitting work comes first
-    return wanted if is_spare else 0
+    return wanted if memory.has_spare(wanted) else 0
 
 
 def raw_stream_memory(frame_bytes: int, pixels: int, delay: int) -> int:

@@ -11,7 +11,7 @@ from tonewave_server._disk import DataDirectory
 from tonewave_server._drain import Drain
 from tonewave_server._jobs.runner import JobRunner
 from tonewave_server._jobs.store import JobStore
-from tonewave_server._limits import Allowance, Places
+from tonewave_server._limits import Allowance, Places, current_owner
 from tonewave_server._metrics import Metrics
 from tonewave_server._sessions.choice import session_store
 from tonewave_server._sessions.health import StoreHealth
@@ -31,7 +31,7 @@ class Service:
         self.drain = Drain(settings.drain_seconds)
         owners = self.access.owners
 
-        self.memory = Allowance(settings.max_memory, on_hold=self._shed_pictures)
+        self.memory = Allowance(settings.max_memory, owners, on_hold=self._shed_pictures)
         self.queue = Places(settings.max_queue, owners, limit="max_queue", what="requests")
         self.disk = DataDirectory(settings.data_dir, settings.max_disk, owners)
         self.workers = Workers(keep=settings.image_workers, hidden=self.disk.jobs.parent)
@@ -40,7 +40,7 @@ class Service:
 
         self.streams = Places(settings.max_streams, owners, limit="max_streams", what="streams")
         self.mapping = MappingThreads(settings.max_streams)
-        self.sessions = session_store(settings)
+        self.sessions = session_store(settings, owners)
         self.store_health = StoreHealth(self.sessions)
 
         self.uploads = UploadStore(
@@ -65,6 +65,7 @@ class Service:
 
 
 async def _the_service(connection: HTTPConnection) -> Service:
+    current_owner.set(getattr(connection.state, "owner", ""))  # who pays for the memory it lends
     service: Service = connection.app.state.service
     return service
 

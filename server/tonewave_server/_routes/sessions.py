@@ -62,4 +62,4 @@ async def get_session(id: str, service: TheService, owner: Owner) -> Session:
 async def delete_session(id: str, service: TheService, owner: Owner) -> None:
     """Delete a session. A stream that is using it ends."""
     record = await service.sessions.load(id, owner)
-    await service.sessions.delete(record.id)
+    await service.sessions.delete(record)

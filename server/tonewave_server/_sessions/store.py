@@ -1,16 +1,27 @@
 """The interface of a session store, and the default one, in memory."""
 
 import asyncio
+import math
 import time
 from abc import ABC, abstractmethod
-from collections import OrderedDict
-from collections.abc import AsyncIterator
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from tonewave_server._access import is_id, not_found
+from tonewave_server._limits import require_place
 from tonewave_server._problems import RefusalError
 from tonewave_server._sessions.record import SessionRecord
+from tonewave_server._shares import Shares
+
+
+class Holding(NamedTuple):
+    """One owner's sessions."""
+
+    sessions: int
+    first_expires_in: float  # seconds
 
 
 class SessionStore(ABC):
@@ -18,8 +29,8 @@ class SessionStore(ABC):
 
     name: str
 
-    def __init__(self, *, capacity: int, ttl: float) -> None:
-        self._capacity, self._ttl = capacity, ttl
+    def __init__(self, *, capacity: int, ttl: float, owners: Collection[str]) -> None:
+        self._shares, self._ttl = Shares(capacity, owners), ttl
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     @abstractmethod
@@ -30,7 +41,7 @@ class SessionStore(ABC):
         """Refused with `session-lost` if it was deleted, or another writer has taken it."""
 
     @abstractmethod
-    async def delete(self, session_id: str) -> None: ...
+    async def delete(self, record: SessionRecord) -> None: ...
 
     @abstractmethod
     async def count(self) -> int: ...
@@ -53,8 +64,20 @@ class SessionStore(ABC):
         async with self._locks.setdefault(session_id, asyncio.Lock()):
             yield
 
-    def _full(self) -> RefusalError:
-        return RefusalError("busy", f"{self._capacity} sessions exist", limit="max_sessions")
+    def _require_room(self, owner: str, holdings: Mapping[str, Holding]) -> int:
+        """How many more sessions this owner may have. A refusal says when one may come free."""
+        counts = Counter({each: holding.sessions for each, holding in holdings.items()})
+        try:
+            require_place(self._shares, owner, counts, limit="max_sessions", what="sessions")
+        except RefusalError as refusal:
+            waits = [
+                holding.first_expires_in
+                for each, holding in holdings.items()
+                if holding.sessions and self._shares.room_for(owner, counts - Counter([each])) > 0
+            ]
+            refusal.retry_after = max(1, math.ceil(min(waits, default=self._ttl)))
+            raise
+        return self._shares.room_for(owner, counts)
 
     def _lost(self) -> RefusalError:
         return RefusalError("session-lost", "the session was deleted, or taken over elsewhere")
@@ -63,13 +86,20 @@ class SessionStore(ABC):
 class MemoryStore(SessionStore):
     name = "memory"
 
-    def __init__(self, *, capacity: int, ttl: float) -> None:
-        super().__init__(capacity=capacity, ttl=ttl)
-        self._by_expiry: OrderedDict[str, tuple[float, SessionRecord]] = OrderedDict()
+    def __init__(self, *, capacity: int, ttl: float, owners: Collection[str] = ()) -> None:
+        super().__init__(capacity=capacity, ttl=ttl, owners=owners)
+        self._records: dict[str, SessionRecord] = {}
+        # For each owner, ids and when they expire, the soonest first.
+        self._expiries: defaultdict[str, OrderedDict[str, float]] = defaultdict(OrderedDict)
 
     async def create(self, record: SessionRecord) -> None:
-        if await self.count() >= self._capacity:
-            raise self._full()
+        self._expire()
+        holdings = {
+            owner: Holding(len(expiries), next(iter(expiries.values())) - time.monotonic())
+            for owner, expiries in self._expiries.items()
+            if expiries
+        }
+        self._require_room(record.owner, holdings)
         self._write(record)
 
     async def replace(self, record: SessionRecord, previous_writer: str) -> None:
@@ -78,25 +108,29 @@ class MemoryStore(SessionStore):
             raise self._lost()
         self._write(record)
 
-    async def delete(self, session_id: str) -> None:
-        self._by_expiry.pop(session_id, None)
+    async def delete(self, record: SessionRecord) -> None:
+        self._records.pop(record.id, None)
+        self._expiries[record.owner].pop(record.id, None)
 
     async def count(self) -> int:
         self._expire()
-        return len(self._by_expiry)
+        return len(self._records)
 
     async def close(self) -> None:
-        self._by_expiry.clear()
+        self._records.clear()
+        self._expiries.clear()
 
     async def _read(self, session_id: str) -> SessionRecord | None:
         self._expire()
-        entry = self._by_expiry.get(session_id)
-        return entry[1] if entry else None
+        return self._records.get(session_id)
 
     def _write(self, record: SessionRecord) -> None:
-        self._by_expiry[record.id] = (time.monotonic() + self._ttl, record)
-        self._by_expiry.move_to_end(record.id)
+        self._records[record.id] = record
+        self._expiries[record.owner][record.id] = time.monotonic() + self._ttl
+        self._expiries[record.owner].move_to_end(record.id)
 
     def _expire(self) -> None:
-        while self._by_expiry and next(iter(self._by_expiry.values()))[0] <= time.monotonic():
-            self._by_expiry.popitem(last=False)
+        now = time.monotonic()
+        for expiries in self._expiries.values():
+            while expiries and next(iter(expiries.values())) <= now:
+                del self._records[expiries.popitem(last=False)[0]]

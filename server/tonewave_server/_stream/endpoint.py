@@ -74,8 +74,8 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
     async with AsyncExitStack() as held:
         mapper = await service.mapping.run(Mapper, plan)
         try:
-            held.enter_context(service.memory.hold(_frame_memory(plan, mapper.session.delay)))
-            held.enter_context(service.memory.hold(plan.backlog_bytes))
+            needed = _frame_memory(plan, mapper.session.delay) + plan.backlog_bytes
+            held.enter_context(service.memory.hold_for_stream(needed))
             worker = None
             if plan.uses_codecs:
                 may_leave_gpu = service.backend.may_leave_gpu(keeper.record.options)
