@@ -83,6 +83,7 @@ class Mapper:
 
     def __init__(self, plan: Plan, session: Session | None = None) -> None:
         self.session = session or Session(**plan.session_arguments())
+        self.checkpoints_every_frame = False
         self._plan = plan
         self._next_frame = plan.first_frame
         self._checkpoint_frame, self._checkpoint_time = plan.first_frame, time.monotonic()
@@ -123,7 +124,8 @@ class Mapper:
                 events[-1].append(_stats(report, self._next_frame))
             self._next_frame += 1
         if reports and (
-            any(report.keyframe for report in reports)
+            self.checkpoints_every_frame
+            or any(report.keyframe for report in reports)
             or self._next_frame - self._checkpoint_frame >= _CHECKPOINT_FRAMES
             or time.monotonic() - self._checkpoint_time >= _CHECKPOINT_SECONDS
         ):

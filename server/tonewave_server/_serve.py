@@ -1,23 +1,30 @@
 """Running the service on uvicorn."""
 
+import asyncio
 import gc
-import ipaddress
 import logging
 import signal
 import socket
+import sys
 from types import FrameType
+from typing import NoReturn
 
 import uvicorn
 
 from tonewave import OutputError
 from tonewave_server._app import create_app
-from tonewave_server._connections import DirectWebSocket, http_protocol
+from tonewave_server._exposure import ProxyWatch, warn_if_exposed
 from tonewave_server._gpus import route_fields
 from tonewave_server._logs import fields, logging_to_stderr
+from tonewave_server._protocols.choice import PROTOCOLS, framing_for
+from tonewave_server._protocols.http import LastAnswers, close_kept_alive, http_protocol
 from tonewave_server._service import Service
 from tonewave_server._settings import Settings
+from tonewave_server._slips import warn_of_slips
+from tonewave_server._stream.link import LONGEST_TEXT
+from tonewave_server._tasks import first_of
 
-_LONGEST_TEXT = 4 * 2**20  # a `start` message, with a checkpoint in it
+_DATE_SECONDS = 0.5  # the header counts whole seconds
 _log = logging.getLogger("tonewave.server")
 
 
@@ -26,16 +33,20 @@ def serve(host: str | None = None, port: int | None = None) -> None:
     given = {"host": host, "port": port}
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
     with logging_to_stderr(settings.log_level):
+        warn_of_slips(serving=True)
         _serve(settings)
 
 
 def _serve(settings: Settings) -> None:
     app = create_app(settings)
+    service: Service = app.state.service
+    framing = framing_for(settings.websocket)
     config = uvicorn.Config(
-        app,
+        LastAnswers(ProxyWatch(app, settings), lambda: service.drain.has_begun),
         http=http_protocol(settings.idle_seconds),
-        ws=DirectWebSocket,
-        ws_max_size=_LONGEST_TEXT,
+        ws=PROTOCOLS[framing],
+        # Both limit frames themselves, stream by stream. The direct one leaves text to uvicorn.
+        ws_max_size=LONGEST_TEXT if framing == "direct" else sys.maxsize,
         ws_per_message_deflate=False,  # about a second for each 1080p frame
         ws_ping_timeout=None,  # pongs wait behind frames; streams have their own idle limit
         lifespan="on",
@@ -45,7 +56,6 @@ def _serve(settings: Settings) -> None:
         timeout_keep_alive=max(1, round(settings.idle_seconds)),
         timeout_graceful_shutdown=1,  # the drain has had its time by then
     )
-    service: Service = app.state.service
     gc.freeze()  # a full collection of what imports made would hold up a frame or two
     with _listen(settings) as listener:
         _announce(listener, service)
@@ -68,14 +78,13 @@ def _listen(settings: Settings) -> socket.socket:
 def _announce(listener: socket.socket, service: Service) -> None:
     host, port = listener.getsockname()[:2]
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    details = fields(**route_fields(service.backend.usual_route()), store=service.sessions.name)
+    details = fields(
+        **route_fields(service.backend.usual_route()),
+        store=service.sessions.name,
+        websocket=framing_for(service.settings.websocket),
+    )
     _log.info("listening on %s", url, extra=details)
     warn_if_exposed(host, service.settings)
-
-
-def warn_if_exposed(address: str, settings: Settings) -> None:
-    if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
-        _log.warning("listening publicly with no key, so anyone may use it: set TONEWAVE_API_KEYS")
 
 
 class _DrainingServer(uvicorn.Server):
@@ -94,7 +103,15 @@ class _DrainingServer(uvicorn.Server):
         service = self._service
         runner = service.job_runner
         _log.info("draining", extra=fields(streams=service.streams.used, jobs=runner.running))
-        await service.drain.run(
+        draining = service.drain.run(
             has_work=lambda: bool(service.queue.used or runner.running), hurry=lambda: self._hurry
         )
+        close_kept_alive(self.server_state.connections)
+        await first_of(draining, self._keep_date_fresh())
         await super().shutdown(sockets)
+
+    async def _keep_date_fresh(self) -> NoReturn:
+        """uvicorn's own loop, which does this, has ended."""
+        while True:
+            await self.on_tick(0)
+            await asyncio.sleep(_DATE_SECONDS)

@@ -3,6 +3,7 @@
 import os
 import re
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -52,6 +53,7 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=_state_directory)
     redis_url: SecretStr | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    websocket: Literal["auto", "stock"] = "auto"
 
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
     allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
@@ -87,8 +89,7 @@ class Settings(BaseSettings):
             super().__init__(**values)
         except ValidationError as error:
             # Not pydantic's own text, which would repeat the value of a secret.
-            faults = (f"{variable(str(each['loc'][0]))}: {each['msg']}" for each in error.errors())
-            raise OptionError("; ".join(faults)) from None
+            raise OptionError("; ".join(map(_fault, error.errors()))) from None
 
     @field_validator("api_keys", "allowed_origins", "allowed_urls", mode="before")
     @classmethod
@@ -122,3 +123,14 @@ class Settings(BaseSettings):
 
 def variable(setting: str) -> str:
     return f"TONEWAVE_{setting.upper()}"
+
+
+def _fault(detail: Mapping[str, Any]) -> str:
+    name, message = variable(str(detail["loc"][0])), str(detail["msg"])
+    if detail["type"].startswith("byte_size"):
+        return f"{name} should be a size, such as 1048576, 512MiB or 2GB"
+    if detail["type"].startswith(("int_", "float_")):
+        return f"{name} should be a {'whole ' * detail['type'].startswith('int_')}number"
+    if message.startswith("Input should"):
+        return f"{name}{message.removeprefix('Input')}"
+    return f"{name}: {message.removeprefix('Value error, ')}"

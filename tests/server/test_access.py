@@ -9,7 +9,8 @@ from websockets.exceptions import InvalidStatus
 from tests.server.helpers import assert_problem, open_socket, refusal_of, started
 from tests.support.server import Server, wait_until
 from tonewave_server import Settings
-from tonewave_server._serve import _announce, warn_if_exposed
+from tonewave_server._exposure import warn_if_exposed
+from tonewave_server._serve import _announce
 from tonewave_server._service import Service
 
 KEY, OTHER_KEY = "first/key+with=signs?", "second-key"

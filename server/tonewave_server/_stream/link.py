@@ -12,9 +12,10 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from tonewave_server._problems import RefusalError
 
-# How DirectWebSocket lets us cap what it buffers each way, and reports a message that is too long.
+# How our connections let us cap what they buffer each way, and report a message that is too long.
 LIMIT_EXTENSION = "tonewave.binary_limit"
 OVERSIZE = "tonewave.oversize"
+LONGEST_TEXT = 4 * 2**20  # a `start` message, with a checkpoint in it
 
 _SUBPROTOCOL = "tonewave"
 _SECONDS_FOR_LAST_WORDS = 2
@@ -123,6 +124,8 @@ class Link:
             if OVERSIZE in message or len(data) > self._limit:
                 raise self._past_limit
             return data
+        if len(message["text"]) > LONGEST_TEXT:
+            raise RefusalError("limit-exceeded", "a text message may be up to 4 MiB")
         with suppress(ValueError, RecursionError):
             parsed = json.loads(message["text"])
             if isinstance(parsed, dict) and "type" in parsed:

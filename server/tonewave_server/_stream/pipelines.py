@@ -61,7 +61,7 @@ class Pipeline:
         with self._service.memory.hold(backlog):
             self._link.allow_backlog(backlog)
             while (frame := await self._receive_frame()) is not None:
-                await self._deliver_all(await self._service.mapping.run(mapper.push, frame))
+                await self._map(mapper, frame)
             await self._deliver_all(await self._service.mapping.run(mapper.flush))
         self._link.allow_backlog(0)  # `done`, and so the close, wait for the frames to leave
 
@@ -90,7 +90,7 @@ class Pipeline:
                 index, frame = waiting.popleft()
                 if late := index - self._frames - self._dropped:
                     await self._deliver(mapper.skip(late))
-                await self._deliver_all(await self._service.mapping.run(mapper.push, frame))
+                await self._map(mapper, frame)
 
         await first_of(answer(), read())
 
@@ -111,6 +111,11 @@ class Pipeline:
     async def _receive_frame(self) -> Frame | None:
         data = await self._link.receive_data()
         return None if data is None else self._plan.frame(data)
+
+    async def _map(self, mapper: Mapper, frame: Frame) -> None:
+        # A client that is about to move should be able to do so after any frame.
+        mapper.checkpoints_every_frame = self._checkpoints and self._service.drain.has_begun
+        await self._deliver_all(await self._service.mapping.run(mapper.push, frame))
 
     async def _deliver_all(self, events: list[Event]) -> None:
         for event in events:
@@ -138,7 +143,7 @@ class Pipeline:
                 self._codec_memory.close()
                 needed = video_memory(width, height)
                 needed += operator_memory(self._plan.options, width * height)
-                self._codec_memory.enter_context(self._service.memory.hold(needed))
+                self._codec_memory.enter_context(self._service.memory.hold_for_stream(needed))
                 if self._plan.video is None:
                     await self._link.send({"type": "size", "width": width, "height": height})
             case _:

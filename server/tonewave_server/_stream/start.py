@@ -35,6 +35,7 @@ class _Input(BaseModel):
     range: str | None = None
     chroma_location: str | None = None
     fps: Fps | None = None
+    live: bool | None = None
 
 
 class _Output(BaseModel):

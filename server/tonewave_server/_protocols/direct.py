@@ -1,4 +1,4 @@
-"""uvicorn's protocols, with time limits for HTTP and without copies for WebSocket frames.
+"""WebSocket framing without copies. docs/performance.md has what that gains.
 
 The stock WebSocket path copies a message four times on its way in and once on its way out, and
 buffers one of any size before the application can object. Here a binary message goes from the
@@ -7,13 +7,11 @@ are left to uvicorn and websockets.
 """
 
 import asyncio
-import socket
 import struct
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
@@ -23,43 +21,6 @@ _FIN, _RESERVED, _OPCODE, _MASKED = 0x80, 0x70, 0x0F, 0x80
 _CONTINUATION, _TEXT, _BINARY = 0, 1, 2
 _PROTOCOL_ERROR = 1002
 _UNREAD_CONTROL_FRAMES = 1000
-
-
-def http_protocol(idle_seconds: float) -> type[asyncio.Protocol]:
-    class TimedHttp(H11Protocol):
-        """Closes a connection that never finishes its headers, or never reads its answer."""
-
-        _waiting: asyncio.TimerHandle
-
-        def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-            super().connection_made(transport)
-            if hasattr(socket, "TCP_USER_TIMEOUT"):
-                milliseconds = min(round(idle_seconds * 1000) + 1000, 2**31 - 1)
-                connection = transport.get_extra_info("socket")
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, milliseconds)
-            self._await_request()
-
-        def on_response_complete(self) -> None:
-            self._waiting.cancel()
-            self._await_request()
-            super().on_response_complete()
-
-        def handle_websocket_upgrade(self, event: Any) -> None:
-            self._waiting.cancel()
-            super().handle_websocket_upgrade(event)
-
-        def connection_lost(self, exc: Exception | None) -> None:
-            self._waiting.cancel()
-            super().connection_lost(exc)
-
-        def _await_request(self) -> None:
-            self._waiting = self.loop.call_later(idle_seconds, self._close_if_idle)
-
-        def _close_if_idle(self) -> None:
-            if self.cycle is None or self.cycle.response_complete:
-                self.transport.close()
-
-    return TimedHttp
 
 
 class DirectWebSocket(WebSocketsSansIOProtocol):
