@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterable
+from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterable, Sized
 from contextlib import aclosing, suppress
 from typing import Any, Self
 
@@ -11,12 +11,14 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketExce
 
 from tonewave_client._endpoint import Backoff, Endpoint
 from tonewave_client._errors import (
+    ConnectionFailedError,
     ServiceError,
     connection_failed,
     from_message,
     from_response,
     not_understood,
 )
+from tonewave_client._line import Line, unless
 from tonewave_client._models import StreamStatus, route_in
 from tonewave_client._outbox import Chunk, Outbox
 from tonewave_client._threads import notify
@@ -25,6 +27,9 @@ _EVENTS = {"stats", "dropped", "notice", "size"}
 _ENCODED_OUTPUTS = {"fmp4", "mpegts", "flv", "mkv"}
 _REFUSALS = {1008, 1009}  # close codes: against the rules, and too big
 _SIGNS_OF_LIFE = 3  # in each span of silence that the server allows
+_LAST_CHECKPOINT_SECONDS = 0.5  # It follows its frame at once, but an older server may send none.
+_MOVING_SECONDS = 10  # for the next server's `ready`, during which the stream stands still
+_LIVE_IS_UNKNOWN = "unknown option 'input.live'"  # from an older server
 
 
 class AsyncStream:
@@ -40,6 +45,8 @@ class AsyncStream:
         self.status = StreamStatus(session=start["session"])
         self._endpoint = endpoint
         self._start = start
+        if isinstance(source, Sized) and not start["drop_late"]:  # It is all there already.
+            start["input"].setdefault("live", False)
         self._on_event = on_event
         self._outbox = Outbox(source)
         self._backoff = Backoff(endpoint)
@@ -54,6 +61,8 @@ class AsyncStream:
         self._checkpoint: dict[str, Any] | None = None
         self._origin: int | None = None  # The session's index for this stream's first frame.
         self._sent = 0
+        self._checkpointed = 0  # frames that had been answered when the checkpoint came
+        self._may_have_moved = False  # a server whose `ready` was lost may have taken the session
         self._end_sent = False
         self._patience: float | None = None  # seconds of a silent source, before we say so
         self._last_stats = -1
@@ -78,6 +87,11 @@ class AsyncStream:
     def _answered(self) -> int:
         return self.status.frames + self.status.dropped
 
+    @property
+    def _can_move(self) -> bool:
+        """A codec cannot pick up in mid-file, and a stream that is ending is better left to."""
+        return (self._raw or not self._sent) and not self._end_sent
+
     async def _across_connections(self) -> AsyncGenerator[bytes]:
         try:
             while True:
@@ -87,6 +101,11 @@ class AsyncStream:
                             yield output
                     break
                 except ServiceError as error:
+                    if _LIVE_IS_UNKNOWN in str(error) and "live" in self._start["input"]:
+                        del self._start["input"]["live"]
+                        continue
+                    if error.code == "session-lost" and self._may_have_moved:
+                        error.retry_after = 0
                     # A codec cannot pick up in mid-file.
                     if error.retry_after is None or (self._sent and not self._raw):
                         raise self._outbox.error or error  # noqa: B904  # The source's says more.
@@ -97,15 +116,17 @@ class AsyncStream:
             await self._outbox.close()
 
     async def _one_connection(self) -> AsyncGenerator[bytes]:
-        socket = await self._connect()
-        sender = None
+        """With those that it is moved to."""
+        line = Line(await self._connect())
         try:
-            await self._handshake(socket)
-            sender = asyncio.create_task(self._send(socket))
+            await self._begin(await self._handshake(line.socket))
+            line.start_sending(self._send)
             position = self._outbox.first
             while True:
-                message = await self._receive(socket)
-                if isinstance(message, bytes):
+                if (message := await self._next_message(line)) is None:
+                    if await self._move(line):
+                        position = self._outbox.first
+                elif isinstance(message, bytes):
                     position += 1
                     if self._exact and position <= self._answered:
                         continue  # Already delivered, before the last connection broke.
@@ -114,18 +135,50 @@ class AsyncStream:
                     yield message
                 elif message["type"] == "done":
                     self._finish(message)
-                    await socket.close()
+                    await line.socket.close()
                     return
                 elif message["type"] == "checkpoint":
                     self._keep(message)
                 elif message["type"] in _EVENTS:
+                    if message.get("code") == "draining" and self._can_move:
+                        line.look_elsewhere(self._connect)
                     await self._report(message)
         finally:
-            # A closing handshake would wait behind the frames that are still in flight.
-            socket.transport.abort()
-            if sender:
-                sender.cancel()
-                await asyncio.wait([sender])
+            await line.close()
+
+    async def _next_message(self, line: Line) -> bytes | dict[str, Any] | None:
+        """None when it is time to move: there is somewhere to go, and nothing is in flight."""
+        if line.scout and not line.scout.done():
+            message = await unless(line.scout, self._receive(line.socket))
+            if message is not None:
+                return message
+        if line.scout is None or not self._can_move:
+            return await self._receive(line.socket)
+        await line.stop_sending()
+        if self._sent - self._answered > self.status.delay:
+            return await self._receive(line.socket)
+        if self._checkpointed < self._answered:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LAST_CHECKPOINT_SECONDS):
+                    return await self._receive(line.socket)
+        return None
+
+    async def _move(self, line: Line) -> bool:
+        """The old connection is kept until the new one is ready, so a refusal costs nothing."""
+        spare = line.spare()
+        try:
+            async with asyncio.timeout(_MOVING_SECONDS):
+                ready = await self._handshake(spare)
+        except (ServiceError, TimeoutError) as error:
+            spare.transport.abort()
+            self._may_have_moved |= isinstance(error, ConnectionFailedError | TimeoutError)
+            line.look_elsewhere(self._connect, after=getattr(error, "retry_after", None))
+            line.start_sending(self._send)
+            return False
+        line.change_to_spare()
+        await self._begin(ready)
+        line.start_sending(self._send)
+        return True
 
     async def _connect(self) -> ClientConnection:
         endpoint = self._endpoint
@@ -147,7 +200,7 @@ class AsyncStream:
         except (OSError, EOFError, WebSocketException) as error:
             raise connection_failed(endpoint.url, error) from error
 
-    async def _handshake(self, socket: ClientConnection) -> None:
+    async def _handshake(self, socket: ClientConnection) -> dict[str, Any]:
         self._endpoint.has_answered = True
         start = self._start | {
             "session": self.status.session,
@@ -161,9 +214,12 @@ class AsyncStream:
             if isinstance(ready, bytes):
                 raise not_understood(self._endpoint.url)
             if ready["type"] == "ready":
-                break
+                return ready
             if ready["type"] in _EVENTS:
                 await self._report(ready)
+
+    async def _begin(self, ready: dict[str, Any]) -> None:
+        self._may_have_moved = False
         self.status.session, self.status.delay = ready["session"], ready["delay"]
         idle_seconds = ready.get("idle_seconds")  # An older server does not know `waiting`.
         self._patience = idle_seconds / _SIGNS_OF_LIFE if idle_seconds else None
@@ -178,6 +234,7 @@ class AsyncStream:
         if self._raw and not self._exact and (lost := self._sent - self._answered):
             await self._report({"type": "dropped", "frame": ready["frame"], "count": lost})
         self._sent, self._end_sent = self._outbox.first, False
+        self._checkpointed = self._answered
 
     async def _send(self, socket: ClientConnection) -> None:
         with suppress(ConnectionClosed):  # The receiving side finds out why.
@@ -236,6 +293,7 @@ class AsyncStream:
 
     def _keep(self, checkpoint: dict[str, Any]) -> None:
         self._checkpoint = {"frame": checkpoint["frame"], "state": checkpoint["state"]}
+        self._checkpointed = self._answered
         self._outbox.release(checkpoint["frame"] - self._origin)
 
     async def _report(self, event: dict[str, Any]) -> None:
