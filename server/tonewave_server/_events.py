@@ -62,11 +62,24 @@ class VideoSize:
     height: int
 
 
+@dataclass(frozen=True)
+class Advanced:
+    """A container's clock has moved on by this much, with the frame that is about to be mapped."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Starved:
+    """A worker has begun, or has ceased, to wait for input."""
+
+    is_waiting: bool
+
+
 # Bytes and dictionaries are binary and text messages for the client. A Route comes before
 # the first frame that takes it.
-Event = (
-    bytes | memoryview | dict[str, Any] | Mapped | Dropped | Note | Checkpoint | VideoSize | Route
-)
+Message = bytes | memoryview | dict[str, Any]
+Event = Message | Mapped | Dropped | Note | Checkpoint | VideoSize | Advanced | Starved | Route
 
 
 def curve_of(report: Report) -> list[tuple[float, float]]:

@@ -18,12 +18,14 @@ async def running(service: Service) -> AsyncIterator[None]:
     async with AsyncExitStack() as stack:
         service.disk.open()
         stack.callback(service.disk.close)
+        stack.callback(service.replicas.leave)
         stack.callback(service.mapping.close)
         stack.push_async_callback(service.sessions.close)
         stack.push_async_callback(service.workers.close)
         await service.workers.warm(service.backend.gpus.all)
         chores = [
             asyncio.create_task(service.job_runner.run()),
+            asyncio.create_task(_repeat(service.pacer.run)),
             asyncio.create_task(_repeat(partial(_sweep_disk, service))),
             asyncio.create_task(_repeat(service.store_health.check)),
             asyncio.create_task(_repeat(partial(_sample_load, service))),
@@ -43,7 +45,10 @@ async def _sweep_disk(service: Service) -> None:
 
 
 async def _sample_load(service: Service) -> None:
-    service.mapping.sample()
+    await asyncio.to_thread(service.usage.sample)
+    await asyncio.to_thread(
+        service.replicas.leave if service.drain.has_begun else service.replicas.report
+    )
 
 
 async def _repeat(chore: Callable[[], Awaitable[None]]) -> NoReturn:

@@ -1,6 +1,7 @@
 """Admission. Work is refused at once when its share is not free, so admitted work keeps pace."""
 
-from collections import Counter
+import time
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -11,6 +12,9 @@ from tonewave_server._problems import RefusalError
 from tonewave_server._shares import Shares
 
 current_owner: ContextVar[str] = ContextVar("current_owner", default="")
+# A client that waits for a place asks again about this often, in this long.
+_REFUSALS_PER_CLIENT, _REFUSAL_SECONDS = 4, 10
+_MOST_WAITING = 3  # times the places, so that a client in a tight loop cannot ask for a fleet
 
 
 def mebibytes(size: float) -> str:
@@ -93,6 +97,7 @@ class Places:
 
     def __init__(self, capacity: int, owners: Collection[str], *, limit: str, what: str) -> None:
         self._shares, self._limit, self._what = Shares(capacity, owners), limit, what
+        self._refusals: deque[float] = deque(maxlen=_MOST_WAITING * _REFUSALS_PER_CLIENT * capacity)
         self._held = Counter[str]()
 
     @property
@@ -100,12 +105,19 @@ class Places:
         return self._held.total()
 
     @property
-    def share(self) -> float:
-        return self.used / self._shares.capacity
+    def demand(self) -> float:
+        """The places that are held or waited for, as a share of all."""
+        since = time.monotonic() - _REFUSAL_SECONDS
+        waiting = sum(moment > since for moment in self._refusals) // _REFUSALS_PER_CLIENT
+        return (self.used + waiting) / self._shares.capacity
 
     @contextmanager
     def hold(self, owner: str) -> Iterator[None]:
-        require_place(self._shares, owner, self._held, limit=self._limit, what=self._what)
+        try:
+            require_place(self._shares, owner, self._held, limit=self._limit, what=self._what)
+        except RefusalError:
+            self._refusals.append(time.monotonic())
+            raise
         self._held[owner] += 1
         try:
             yield

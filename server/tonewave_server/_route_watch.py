@@ -34,6 +34,6 @@ class RouteWatch:
         return self.update(Route(backend="cpu", fallbacks=(reason,)))
 
     def count(self, frame: Mapped) -> None:
-        self._metrics.count_frame(self._source, frame.timings, frame.cut)
+        self._metrics.count_frame(self._source, frame.timings, frame.cut, self.route.backend)
         names = (name or "none" for name in route_fields(self.route).values())
         self._metrics.video_frames.labels(*names).inc()

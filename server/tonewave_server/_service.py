@@ -13,13 +13,17 @@ from tonewave_server._jobs.runner import JobRunner
 from tonewave_server._jobs.store import JobStore
 from tonewave_server._limits import Allowance, Places, current_owner
 from tonewave_server._metrics import Metrics
+from tonewave_server._pace.pacer import Pacer
+from tonewave_server._pace.rules import Cost
+from tonewave_server._replicas import Replicas
 from tonewave_server._sessions.choice import session_store
 from tonewave_server._sessions.health import StoreHealth
 from tonewave_server._settings import Settings
+from tonewave_server._stills_in_hand import CountedShortTasks
 from tonewave_server._tasks import MappingThreads
 from tonewave_server._uploads import UploadStore
+from tonewave_server._usage import Usage
 from tonewave_server._workers.pool import Workers
-from tonewave_server._workers.short_tasks import ShortTasks
 
 
 class Service:
@@ -27,7 +31,7 @@ class Service:
         self.settings = settings
         self.access = Access(settings)
         self.backend = Backend(settings)
-        self.metrics = Metrics()
+        self.metrics = Metrics(self.backend.name())
         self.drain = Drain(settings.drain_seconds)
         owners = self.access.owners
 
@@ -36,10 +40,13 @@ class Service:
         self.disk = DataDirectory(settings.data_dir, settings.max_disk, owners)
         self.workers = Workers(keep=settings.image_workers, hidden=self.disk.jobs.parent)
         # A worker's picture is passed over while it is busy, and so is looked at afterwards.
-        self.short_tasks = ShortTasks(settings, self.workers, on_end=self._shed_pictures)
+        self.short_tasks = CountedShortTasks(settings, self.workers, on_end=self._shed_pictures)
 
         self.streams = Places(settings.max_streams, owners, limit="max_streams", what="streams")
         self.mapping = MappingThreads(settings.max_streams)
+        self.pacer = Pacer(Cost(settings.cores, len(self.backend.gpus.all)), owners)
+        self.usage = Usage(lambda: self.metrics.gpu_seconds)
+        self.replicas = Replicas(settings.data_dir)
         self.sessions = session_store(settings, owners)
         self.store_health = StoreHealth(self.sessions)
 

@@ -27,6 +27,13 @@ def _half_of_memory() -> ByteSize:
     return ByteSize(total // 2)
 
 
+def _cores() -> float:
+    with suppress(OSError, ValueError):  # no control group, or no limit
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(usable_cores(), int(quota) / int(period))
+    return usable_cores()
+
+
 def _state_directory() -> Path:
     if state_home := os.environ.get("XDG_STATE_HOME"):
         return Path(state_home, "tonewave")
@@ -66,6 +73,7 @@ class Settings(BaseSettings):
     max_video_pixels: PositiveInt = 8192 * 4320
     max_memory: Bytes = Field(default_factory=_half_of_memory)
     max_disk: Bytes = ByteSize(50 * 2**30)
+    cores: float = Field(default_factory=_cores, gt=0, le=10**6)
     max_streams: PositiveInt = 32
     max_sessions: PositiveInt = 10_000
     max_queue: PositiveInt = 64

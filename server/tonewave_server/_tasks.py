@@ -1,7 +1,6 @@
 """Running coroutines side by side, and blocking calls beside the event loop."""
 
 import asyncio
-import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -30,31 +29,15 @@ class MappingThreads:
 
     def __init__(self, count: int) -> None:
         self.pending = 0
-        self.busy_share = 0.0
         self._executor = ThreadPoolExecutor(count, "mapping")
-        self._busy_seconds = 0.0
-        self._tallied = self._sampled = time.monotonic()
 
     async def run(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
-        self._tally(+1)
+        self.pending += 1
         try:
             loop = asyncio.get_running_loop()
             return await loop.run_in_executor(self._executor, function, *arguments)
         finally:
-            self._tally(-1)
-
-    def sample(self) -> None:
-        """Update `busy_share`. One frame spreads over every core, so any frame counts as busy."""
-        self._tally(0)
-        self.busy_share = self._busy_seconds / max(self._tallied - self._sampled, 1e-9)
-        self._busy_seconds, self._sampled = 0.0, self._tallied
+            self.pending -= 1
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
-
-    def _tally(self, change: int) -> None:
-        now = time.monotonic()
-        if self.pending:
-            self._busy_seconds += now - self._tallied
-        self._tallied = now
-        self.pending += change

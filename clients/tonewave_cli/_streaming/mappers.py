@@ -11,11 +11,14 @@ Write = Callable[[bytes], None]
 
 
 class ServerGoneError(Exception):
-    """The server may well come back. `cause` is what to report if it is given up on."""
+    """The server may well come back. `cause` is what to report if it is given up on.
 
-    def __init__(self, cause: Exception, *, has_answered: bool) -> None:
+    `wait` is the seconds for which it asked to be left alone.
+    """
+
+    def __init__(self, cause: Exception, *, has_answered: bool, wait: float = 0) -> None:
         super().__init__(str(cause))
-        self.cause, self.has_answered = cause, has_answered
+        self.cause, self.has_answered, self.wait = cause, has_answered, wait
 
 
 class Mapper(Protocol):

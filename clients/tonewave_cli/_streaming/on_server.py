@@ -4,12 +4,15 @@ from typing import Any
 
 import tonewave_client as service
 from tonewave import InputError
+from tonewave.media._live.address import Address
 from tonewave.media._live.spool import Spool
 from tonewave.media._live.tally import Tally
 from tonewave_cli._recipe import route_note
 from tonewave_cli._streaming.mappers import ServerGoneError, Write, chunks_of
 from tonewave_cli._streaming.origins import Note, Take
 from tonewave_cli._streaming.request import Request
+
+_LONGEST_WAIT = 10  # seconds; room may come sooner than a server can promise it
 
 
 class ServerMapper:
@@ -40,7 +43,7 @@ class ServerMapper:
 
         stream = self._client.stream(
             chunks_of(request, take),
-            input=request.input,
+            input=request.input | _liveness(request, take),
             output=request.output,
             options=request.options.model_dump(exclude_unset=True),
             drop_late=request.drop_late,
@@ -54,7 +57,9 @@ class ServerMapper:
             is_lost = isinstance(error, service.ConnectionFailedError)
             self._has_answered |= bool(stream.status.session) or not is_lost
             if is_lost or error.is_temporary:
-                raise ServerGoneError(error, has_answered=self._has_answered) from error
+                # A server that is stopping says nothing of the next one.
+                wait = min(error.retry_after or 0, _LONGEST_WAIT) if error.code == "busy" else 0
+                raise ServerGoneError(error, has_answered=self._has_answered, wait=wait) from error
             if isinstance(error, service.InputError):
                 raise InputError(str(error)) from error
             raise
@@ -62,6 +67,13 @@ class ServerMapper:
         self._tally.drop(stream.status.dropped - dropped)
         for text in stream.status.notes + route_note(stream.status):
             self._note(text)
+
+
+def _liveness(request: Request, take: Take) -> dict[str, bool]:
+    """A pipe may carry either kind of source, so the server is left to see which."""
+    if isinstance(request.source, Address) or isinstance(request.destination, Address):
+        return {"live": True}  # A file that is sent to a URL is played at its own pace.
+    return {} if isinstance(take, Spool) else {"live": False}
 
 
 def _can_move(request: Request, take: Take) -> bool:

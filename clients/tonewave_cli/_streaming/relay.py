@@ -122,7 +122,7 @@ class Relay:
         if self._server_left is None:
             self._note(f"{error}; trying again until it works")
         self._server_left, self._tally.waiting_for = left, "the server"
-        has_more = self._stop.wait(_RETRY_SECONDS) or self._has_more(take)
+        has_more = self._stop.wait(max(_RETRY_SECONDS, error.wait)) or self._has_more(take)
         if self._stop.is_set():
             self._give_up(take)
         elif not has_more:  # The end of the pipe went with the server.

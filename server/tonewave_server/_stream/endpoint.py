@@ -1,7 +1,6 @@
 """WS /v1/stream, from the handshake to the close. docs/streaming.md is the protocol."""
 
 import asyncio
-import logging
 import time
 from contextlib import AsyncExitStack
 from dataclasses import replace
@@ -14,15 +13,16 @@ from tonewave import BackendError
 from tonewave.media import Route
 from tonewave_server._gpus import route_fields
 from tonewave_server._limits import operator_memory, raw_stream_memory, video_memory
-from tonewave_server._logs import fields
 from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._problems import RefusalError, as_refusal, validated
 from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Owner, Service, TheService
 from tonewave_server._stream.keeper import Keeper
 from tonewave_server._stream.link import Link
+from tonewave_server._stream.pacing import kind_of, paced_stream
 from tonewave_server._stream.pipelines import Pipeline, checkpoint_fields, fallback_notice
 from tonewave_server._stream.start import Start
+from tonewave_server._stream.story import Story
 from tonewave_server._tasks import first_of
 from tonewave_server._workers import formats
 from tonewave_server._workers.process import Worker
@@ -32,29 +32,30 @@ router = APIRouter()
 _LARGEST_CHUNK = 16 * 2**20
 _WATCH_SECONDS = 0.2
 _NORMAL, _REFUSED, _BUG, _RESTARTING, _TRY_LATER = 1000, 1008, 1011, 1012, 1013
-_log = logging.getLogger("tonewave.server")
 
 
 @router.websocket("/v1/stream")
 async def stream(websocket: WebSocket, service: TheService, owner: Owner) -> None:
     link = Link(websocket)
     await link.accept()
+    story = Story(owner)
     with service.drain.farewell():
         try:
             service.drain.refuse_new_work()
             with service.streams.hold(owner):
                 done = await first_of(
-                    _run(service, link, owner), _watch(service, link), link.send_notices()
+                    _run(service, link, owner, story), _watch(service, link), link.send_notices()
                 )
                 # Sending waits for a slow reader to take the last frame; the watch bounds that.
                 await first_of(link.send(done), _watch(service, link))
+            story.end("done")
             await link.close(_NORMAL)
         except WebSocketDisconnect:
-            pass
+            story.end("client-left")
         except Exception as error:
             refusal = as_refusal(error, limit="max_video_pixels")
             service.metrics.errors.labels(refusal.code).inc()
-            _log.info("stream refused", extra=fields(code=refusal.code))
+            story.end(refusal.code, refusal.limit)
             await link.close(_close_code(refusal), refusal.stream_message())
 
 
@@ -64,16 +65,19 @@ async def refuse_plain_http() -> None:
     raise RefusalError("invalid-request", message)
 
 
-async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
+async def _run(service: Service, link: Link, owner: str, story: Story) -> dict[str, Any]:
     start = validated(Start, await link.receive_start())
     keeper = await Keeper.find(service.sessions, link, start, owner)
     options = service.backend.options(keeper.record.options)
     plan = start.plan(keeper.record, options, service.settings.max_video_pixels)
     watch = RouteWatch(service.metrics, "stream", Route(backend=options.backend))
+    paced = paced_stream(start, plan, owner)
 
     async with AsyncExitStack() as held:
         mapper = await service.mapping.run(Mapper, plan)
         try:
+            held.enter_context(service.pacer.running(paced))
+            service.pacer.introduce(paced, kind_of(plan, plan.width, plan.height))
             needed = _frame_memory(plan, mapper.session.delay) + plan.backlog_bytes
             held.enter_context(service.memory.hold_for_stream(needed))
             worker = None
@@ -92,17 +96,13 @@ async def _run(service: Service, link: Link, owner: str) -> dict[str, Any]:
             held.push_async_callback(keeper.write_last)
             _allow_input(link, plan)
             await link.send(ready)
-            _log.info("stream started", extra=fields(**route_fields(watch.route)))
+            pipeline = Pipeline(
+                service, link, keeper, plan, watch, paced, checkpoints=start.checkpoints
+            )
+            story.begin(watch.route, paced)
             for reason in watch.route.fallbacks:
                 await link.send(fallback_notice(reason, watch.route))
-            pipeline = Pipeline(service, link, keeper, plan, watch, checkpoints=start.checkpoints)
-            if worker:
-                work = pipeline.map_in_worker(worker)
-            elif start.drop_late:
-                work = pipeline.map_newest_frames(mapper)
-            else:
-                work = pipeline.map_every_frame(mapper)
-            await first_of(work, keeper.keep_writing())
+            await pipeline.run(mapper, worker)
         finally:
             last = await service.mapping.run(mapper.close)
             if not plan.uses_codecs:  # else this mapper only checked the plan
@@ -191,7 +191,9 @@ async def _watch(service: Service, link: Link) -> NoReturn:
             raise RefusalError("idle-timeout", message, limit="idle_seconds")
         if service.drain.deadline is not None:
             if not warned:
-                link.notify("draining", "the server is stopping: reconnect, and resume")
+                left = max(0, service.drain.deadline - time.monotonic())
+                message = f"the server is stopping, and will end this stream in {left:.0f} seconds"
+                link.notify("draining", message, seconds=round(left, 1))
                 warned = True
             elif time.monotonic() > service.drain.deadline:
                 service.drain.refuse_new_work()

@@ -88,10 +88,14 @@ class Link:
             await self._send({"type": "websocket.send", "bytes": bytes(message)})
         self.last_moved = time.monotonic()
 
-    def notify(self, code: str, message: str) -> None:
+    def excuse_stillness(self) -> None:
+        """The server is what holds the stream up, so it is not idle."""
+        self.last_moved = time.monotonic()
+
+    def notify(self, code: str, message: str, **details: object) -> None:
         """Queue a notice, without waiting on a slow reader."""
         with suppress(asyncio.QueueFull):
-            self._notices.put_nowait(notice(code, message))
+            self._notices.put_nowait(notice(code, message) | details)
 
     async def send_notices(self) -> NoReturn:
         while True:

@@ -1,11 +1,12 @@
 """What a worker does with a stream that involves a codec."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from tonewave import Frame, Session, media
 from tonewave.media import Route
-from tonewave_server._events import Event, Note, VideoSize
+from tonewave_server._events import Advanced, Event, Note, Starved, VideoSize
 from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._workers.channel import Channel
 from tonewave_server._workers.formats import FormatAnnouncer
@@ -14,11 +15,13 @@ from tonewave_server._workers.video_work import RouteAnnouncer, keep_no_idle_mem
 if TYPE_CHECKING:
     from tonewave.media import Progress, VideoOutput
 
+_LONGEST_STEP = 5  # seconds between frames; any more is a jump of the source's clock
+
 
 def run_stream(channel: Channel, plan: Plan) -> tuple[str, ...]:
     """Input arrives on the channel, ending with an empty message. Returns any notes."""
     keep_no_idle_memory(plan.options)
-    mapper = Mapper(plan, _SizeAnnouncingSession(channel, plan))
+    mapper = Mapper(plan, _AnnouncingSession(channel, plan))
     if plan.input_format != CONTAINER:
         notes = _encode(channel, plan, mapper)
     elif plan.video is None:
@@ -115,8 +118,20 @@ def _sink(channel: Channel, output: "VideoOutput") -> "FormatAnnouncer | _Pipe":
 
 def _received_frames(channel: Channel, plan: Plan, mapper: Mapper) -> Iterator[Frame]:
     new_buffer = mapper.input_buffers()
-    messages = iter(lambda: channel.receive_into(new_buffer), b"")
-    return map(plan.frame, messages)
+    while True:
+        with _starved(channel):
+            message = channel.receive_into(new_buffer)
+        if not message:
+            return
+        yield plan.frame(message)
+
+
+@contextmanager
+def _starved(channel: Channel) -> Iterator[None]:
+    """The server takes no blame for the time that a stream waits for its source."""
+    channel.send(Starved(True))
+    yield
+    channel.send(Starved(False))
 
 
 def _send_all(channel: Channel, events: list[Event]) -> None:
@@ -143,18 +158,27 @@ class _StreamAnnouncer:
             self._dropped = dropped
 
 
-class _SizeAnnouncingSession(Session):
-    """The server reserves memory by the size of the frames, which only the decoder finds out."""
+class _AnnouncingSession(Session):
+    """Memory goes by the size of the frames and pace by their times, which the decoder finds."""
 
     def __init__(self, channel: Channel, plan: Plan) -> None:
         super().__init__(**plan.session_arguments())
         self._channel = channel
         self._announced: VideoSize | None = None
+        self._is_timed = plan.input_format == CONTAINER
+        self._last_time: float | None = None
+        self._step = 1 / plan.fps
 
     def push(self, frame: Frame) -> list[Frame]:
         if (size := VideoSize(frame.width, frame.height)) != self._announced:
             self._announced = size
             self._channel.send(size)
+        if self._is_timed:
+            if frame.time is not None and self._last_time is not None:
+                step = frame.time - self._last_time
+                self._step = step if 0 < step <= _LONGEST_STEP else self._step
+            self._last_time = frame.time
+            self._channel.send(Advanced(self._step))
         return super().push(frame)
 
 
@@ -168,7 +192,8 @@ class _Pipe:
 
     def read(self, size: int) -> bytes:
         if not self._unread and not self._ended:
-            self._unread = memoryview(self._channel.receive())
+            with _starved(self._channel):
+                self._unread = memoryview(self._channel.receive())
             self._ended = not self._unread
         part, self._unread = self._unread[:size], self._unread[size:]
         return bytes(part)
