@@ -2,7 +2,7 @@
 
 The client shares the machine with the server, so its cost is in the figures. "websockets" is that
 library's asyncio client. "Socket" masks its frames beforehand and reads into one buffer, which
-leaves the server's own cost.
+leaves the server's own cost. With --framing, it compares the server's two WebSocket framings.
 """
 
 import argparse
@@ -13,14 +13,23 @@ import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import numpy as np
+import psutil
 from websockets.asyncio.client import connect
 from websockets.frames import Opcode
 
 import tonewave
 from benchmarks.footage import frames_of, there_and_back
-from tests.server.helpers import bare_stream, start_message, wire
+from tests.server.helpers import (
+    bare_stream,
+    start_message,
+    wait_until_idle,
+    wait_until_warm,
+    wire,
+    workers_of,
+)
 from tests.support.server import Server
 from tonewave.media._sample.files import sample_frames
 
@@ -30,8 +39,8 @@ _ROUNDS = 5
 
 
 class Workload:
-    def __init__(self, clip, operator):
-        frames = frames_of(clip, 24) if clip else list(sample_frames(1920, 1080, 24))[:12]
+    def __init__(self, clip, operator, size=(1920, 1080), count=12):
+        frames = frames_of(clip, 24) if clip else list(islice(sample_frames(*size, 24), count))
         first = frames[0]
         self.source = {
             "format": first.format,
@@ -127,12 +136,57 @@ def row(name, pipelined, one_by_one, library_rate):
     )
 
 
+def cost_and_rate(server, work, seconds):
+    """The server's CPU seconds for each frame, and the frames a second."""
+    process = psutil.Process(server.process.pid)
+
+    def counts():
+        return np.array([sum(process.cpu_times()[:2]), server.metric("tonewave_frames_total")])
+
+    before = counts()
+    marks = over_socket(server, work, seconds, _IN_FLIGHT)
+    wait_until_idle(server)
+    spent, frames = counts() - before
+    return spent / frames, rate(marks)
+
+
+def compare_framings(operator, seconds):
+    print("| Frames | Server CPU ms a frame, stock | Direct | Gain ", end="")
+    print("| Frames/s, stock | Direct | Gain |\n|---|---:|---:|---:|---:|---:|---:|")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(folder, websocket="stock") as stock,
+        Server(folder) as direct,
+    ):
+        assert '"websocket": "direct"' in direct.log(), "this uvicorn has only the stock framing"
+        for server in (stock, direct):
+            wait_until_warm(*workers_of(server))
+        for size in ((1920, 1080), (3840, 2160)):
+            work = Workload(None, operator, size, count=3)
+            rounds = np.array(  # in turns, so that a busy spell falls on both
+                [
+                    [cost_and_rate(server, work, seconds) for server in (stock, direct)]
+                    for _ in range(_ROUNDS)
+                ]
+            )
+            costs, rates = np.median(rounds, axis=0).T
+            cost_ratio, rate_ratio = np.median(rounds[:, 0] / rounds[:, 1], axis=0)
+            print(
+                f"| {size[0]}x{size[1]} | {costs[0] * 1000:.1f} | {costs[1] * 1000:.1f} "
+                f"| {cost_ratio:.2f}x | {rates[0]:.0f} | {rates[1]:.0f} | {1 / rate_ratio:.2f}x |"
+            )
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--clip", help="take the frames from this video, not from the sample")
     parser.add_argument("--operator", default="auto")
     parser.add_argument("--seconds", type=float, default=5, help="for each measurement")
+    parser.add_argument("--framing", action="store_true", help="direct against stock, 1080p and 4K")
     arguments = parser.parse_args(argv)
+    if arguments.framing:
+        compare_framings(arguments.operator, arguments.seconds)
+        return
     work, seconds = Workload(arguments.clip, arguments.operator), arguments.seconds
 
     print(f"{work.source['width']}x{work.source['height']} {work.source['format']}\n")
