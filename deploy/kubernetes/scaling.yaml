@@ -7,12 +7,18 @@ spec:
   minReplicas: 2
   maxReplicas: 16
   metrics:
-    # Served by the rule in ../prometheus-adapter.yaml. At 1 a replica is full.
+    # Served by the rule in ../prometheus-adapter.yaml. At 1 a replica is full, and above 1 work
+    # is waiting, late or refused.
     - type: Pods
       pods:
         metric: {name: tonewave_load}
         target: {type: AverageValue, averageValue: 700m}
   behavior:
+    # A load of 3 asks for four times the replicas. Each step waits for the last to show its effect.
+    scaleUp:
+      stabilizationWindowSeconds: 0
+      policies:
+        - {type: Percent, value: 300, periodSeconds: 60}
     # Slowly, because the streams of a replica that stops have to reconnect.
     scaleDown:
       stabilizationWindowSeconds: 600

@@ -50,7 +50,8 @@ spec:
             - {name: TONEWAVE_DATA_DIR, value: /data/tonewave}
             - {name: TONEWAVE_MAX_DISK, value: 90GiB}
             - {name: TONEWAVE_DRAIN_SECONDS, value: "120"}
-            # The default counts the node's cores, not this pod's share.
+            # The defaults count the node's cores, not this pod's share.
+            - {name: TONEWAVE_CORES, value: "4"}
             - {name: TONEWAVE_IMAGE_WORKERS, value: "4"}
             - name: TONEWAVE_API_KEYS
               valueFrom:

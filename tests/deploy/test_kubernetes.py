@@ -1,4 +1,5 @@
 import copy
+import re
 
 import kubernetes_validate
 import pytest
@@ -42,6 +43,18 @@ def test_the_server_accepts_its_environment_and_has_time_to_drain(monkeypatch):
     pause = int(CONTAINER["lifecycle"]["preStop"]["exec"]["command"][1])
     assert POD["terminationGracePeriodSeconds"] >= pause + settings.drain_seconds + 10
     assert POD["enableServiceLinks"] is False  # they would overwrite TONEWAVE_PORT
+
+
+def test_load_is_measured_against_the_cores_that_a_pod_asks_for():
+    assert ENVIRONMENT["TONEWAVE_CORES"] == CONTAINER["resources"]["requests"]["cpu"]
+
+
+def test_the_balancer_has_room_for_all_the_work_of_its_replicas(tmp_path):
+    text = "".join(path.read_text() for path in (DEPLOY / "haproxy").glob("*.cfg"))
+    replicas = int(re.search(r"server-template replica (\d+)", text)[1])
+    settings = Settings(data_dir=tmp_path)
+    needed = replicas * (settings.max_streams + settings.max_queue)
+    assert int(re.search(r"maxconn (\d+)", text)[1]) >= needed
 
 
 def test_replicas_share_their_data_and_sessions():
