@@ -177,8 +177,13 @@ def test_clients_that_wait_for_a_place_are_load(tmp_path):
 
 
 def test_replicas_divide_the_queue_of_jobs_between_them(tmp_path, clip):
-    (tmp_path / "sitecustomize.py").write_text(
-        "import time, tonewave\ntonewave.Session.push = lambda *_: time.sleep(600)\n"
+    (tmp_path / "sitecustomize.py").write_text(  # Jobs stop a third of the way through.
+        "import time, tonewave\n"
+        "push = tonewave.Session.push\n"
+        "def stuck(self, frame):\n"
+        "    time.sleep(600 * (self.frames > 30))\n"
+        "    return push(self, frame)\n"
+        "tonewave.Session.push = stuck\n"
     )
     settings = {"environment": {"PYTHONPATH": str(tmp_path)}, "backend": "cpu"}
     with Server(tmp_path, **settings) as first, first.client() as api:
