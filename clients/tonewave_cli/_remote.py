@@ -16,6 +16,7 @@ from tonewave.media._files import (
     overrides_unused_by_a_still,
     unused_by_a_still,
     unused_by_frames,
+    wants_one_still,
     wants_stills,
 )
 from tonewave.media._io.many_files import Numbering, is_archive, numbered_files
@@ -80,7 +81,8 @@ def convert_remotely(
         if sequence:
             return _sequence(client, recipe, name, destination, advance)
         options = _query(recipe.options.model_dump(exclude_unset=True))
-        if media_kind(name) == "still":
+        as_still = "layer" in recipe.tags or wants_one_still(destination, recipe.output)
+        if media_kind(name, as_still=as_still) == "still":
             still = recipe.still_output(destination).model_dump(exclude_none=True)
             with opened_for_writing(destination) as file:
                 image = client.map_image(Path(name), **options, **still, **recipe.still_tags)

@@ -164,7 +164,9 @@ def test_s14_later_parts_have_the_first_parts_colour():
     assert_scene(written(OpenEXR.File([first, second]).write))
 
 
-@pytest.mark.parametrize("name", ["pq_rec2020_display", "srgb_ap1_scene", "lin_p3d65_display"])
+@pytest.mark.parametrize(
+    "name", ["pq_rec2020_display", "srgb_ap1_scene", "lin_p3d65_display", "g26_p3d65_display"]
+)
 def test_s14_overrides_act_on_the_stored_values(name):
     values = SDR.astype(np.float32)
     tagged, plain = (
@@ -214,6 +216,10 @@ def test_s14_exif_names_the_colour(tags, space):
     avif = pillow(codes(signal, 8), "avif", quality=100, subsampling="4:4:4", speed=10, exif=block)
     for data in [
         jpeg(signal, exif=block),
+        pillow(codes(signal, 8), "png", exif=block),
+        pillow(codes(signal, 8), "webp", exif=block, lossless=True),
+        # Pillow writes no interoperability table in a TIFF.
+        *([] if "index" in tags else [pillow(codes(signal, 8), "tiff", exif=block)]),
         imagecodecs.jpegxl_encode_jpeg(jpeg(signal, exif=block)),
         with_code_points(avif, primaries=2, transfer=2),
         with_code_points(files.heic(signal, 8, exif=block), primaries=2, transfer=2),

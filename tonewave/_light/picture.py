@@ -3,7 +3,7 @@
 Large pictures are changed in place, a strip at a time, so that no step needs a second copy.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,6 +43,8 @@ class Picture:
     is_array: bool = False  # the caller's own, which may be on a GPU, and is never written to
     pixel_aspect: float = 1.0  # width over height, once upright
     doubt: str | None = None  # why `tags` has no transfer, although the file names one
+    # For a curve that no transfer names: makes `colour` linear, and tags it. An override skips it.
+    undo_curve: Callable[["Picture"], None] | None = None
     notes: list[str] = field(default_factory=list)
 
 

@@ -10,7 +10,7 @@ from tonewave._errors import OptionError
 from tonewave._overrides import OVERRIDES, STILL_OVERRIDES
 from tonewave.media._io.atomic import atomic_output
 from tonewave.media._io.given import byte_source
-from tonewave.media._io.many_files import is_archive
+from tonewave.media._io.many_files import Numbering, is_archive
 from tonewave.media._io.paths import refuse_overwriting, sequence_files
 from tonewave.media._io.sink import Writable, write_all
 from tonewave.media._io.sniff import HEAD_SIZE, sniff
@@ -75,7 +75,8 @@ def map_file(
         kind_given = type(destination).__name__
         raise OptionError(f"the destination should be a path or a binary file, not {kind_given}")
     with ExitStack() as stack:
-        kind, opened = _open(source, stack)
+        as_still = layer is not None or wants_one_still(destination, fields)
+        kind, opened = _open(source, stack, as_still=as_still)
         if kind == "video":
             if isinstance(opened, ByteSource):
                 recognise(opened)  # What is not media is the fault, not its output's extension.
@@ -127,7 +128,7 @@ def probe(
 
     told = _told(transfer, primaries, matrix, range, linear_white, layer, max_pixels)
     with ExitStack() as stack:
-        kind, opened = _open(source, stack)
+        kind, opened = _open(source, stack, as_still=layer is not None)
         if kind == "still":
             still = _read_still(opened, told)
             frame, notes, facts = still.frame, list(still.notes), {"format": still.format}
@@ -163,13 +164,13 @@ def probe(
     }
 
 
-def media_kind(source: PathName) -> Kind:
+def media_kind(source: PathName, *, as_still: bool = False) -> Kind:
     """Whatever is not a still is taken for video, whose reader says what is wrong with it."""
     with ExitStack() as stack:
-        return _open(source, stack)[0]
+        return _open(source, stack, as_still=as_still)[0]
 
 
-def _open(source: Any, stack: ExitStack) -> tuple[Kind, Any]:
+def _open(source: Any, stack: ExitStack, *, as_still: bool) -> tuple[Kind, Any]:
     """An input is opened once, because a pipe cannot be read twice."""
     if isinstance(source, str | os.PathLike):
         if sequence_files(source):
@@ -177,7 +178,7 @@ def _open(source: Any, stack: ExitStack) -> tuple[Kind, Any]:
     elif _is_picture(source):
         return "still", source
     opened = stack.enter_context(closing(byte_source(source)))
-    return "still" if sniff(opened.peek(HEAD_SIZE)) else "video", opened
+    return "still" if sniff(opened.peek(HEAD_SIZE), as_still=as_still) else "video", opened
 
 
 def _told(*values: Any) -> dict[str, Any]:
@@ -226,6 +227,15 @@ def wants_stills(destination: object, fields: Mapping[str, Any]) -> bool:
     if isinstance(destination, str | os.PathLike):
         return format_named_by(destination) is not None or is_archive(destination)
     return {"format", "start"} <= fields.keys() and "codec" not in fields
+
+
+def wants_one_still(destination: object, fields: Mapping[str, Any]) -> bool:
+    """Whether a burst or a sequence is to give its primary picture, and not some of its frames."""
+    if fields.keys() & {"container", *Selection.model_fields}:
+        return False
+    if isinstance(destination, str | os.PathLike):
+        return format_named_by(destination) is not None and not Numbering.of(destination)
+    return "format" in fields and "codec" not in fields
 
 
 def _frames(

@@ -86,10 +86,11 @@ _SEQUENCE_BRANDS = {b"avis", b"msf1", b"hevc", b"hevx"}
 _HEIF_BRANDS = {b"heic", b"heix", b"heim", b"heis", b"mif1", b"mif2"}
 
 
-def sniff(head: bytes) -> str | None:
+def sniff(head: bytes, *, as_still: bool = False) -> str | None:
     """The still format that begins with `head` (HEAD_SIZE bytes); None for video and the rest.
 
-    A format that is known but not read is an UnsupportedError, which names it.
+    A format that is known but not read is an UnsupportedError, which names it. A HEIF or AVIF
+    sequence is video, unless it is wanted `as_still` and has a primary picture.
     """
     head = bytes(head[:HEAD_SIZE])
     for name, (_, signature) in STILL_FORMATS.items():
@@ -99,16 +100,16 @@ def sniff(head: bytes) -> str | None:
         if re.match(pattern, head, re.DOTALL):
             raise UnsupportedError(f"{title} files are not supported; {advice}")
     if head[4:8] == b"ftyp":
-        return _by_brand(head)
+        return _by_brand(head, as_still=as_still)
     text = _TEXT.match(head)
     return "radiance" if text and _RADIANCE_LINE.search(text[0]) else None
 
 
-def _by_brand(head: bytes) -> str | None:
+def _by_brand(head: bytes, *, as_still: bool) -> str | None:
     major, compatible = head[8:12], head[16 : int.from_bytes(head[:4])]
-    if major in _SEQUENCE_BRANDS:
+    if major in _SEQUENCE_BRANDS and not (as_still and b"pitm" in head):
         return None
     brands = {major} | {compatible[at : at + 4] for at in range(0, len(compatible), 4)}
-    if b"avif" in brands:
+    if b"avif" in brands or major == b"avis":
         return "avif"
     return "heic" if brands & _HEIF_BRANDS else None

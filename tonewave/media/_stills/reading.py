@@ -106,6 +106,8 @@ def decode_still(
     started = time.perf_counter()
     with _opened(source, max_pixels, layer) as (format, header), np.errstate(all="ignore"):
         picture = header.decode()
+        if picture.undo_curve and not told.transfer:
+            picture.undo_curve(picture)
         alpha, emissive = straighten(
             picture, told.transfer or picture.tags.transfer, keep=keep_alpha
         )
@@ -152,7 +154,7 @@ def _opened(
         head = file.read(HEAD_SIZE)
         if not head:
             raise InputError("the file is empty")
-        if (format := sniff(head)) is None:
+        if (format := sniff(head, as_still=True)) is None:
             names = ", ".join(each.title for each in STILL_FORMATS.values())
             raise UnsupportedError(f"not a still in a known format ({names})")
         name = STILL_FORMATS[format].title

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ def colour_space(header: dict[str, Any], texts: dict[str, str], notes: list[str]
 
 
 def tag(picture: Picture, space: Space, header: dict[str, Any]) -> None:
-    """Values stay as stored wherever a transfer describes them. Otherwise they are made linear."""
+    """The values stay as they are stored, so that an override acts on those."""
     curve, is_grey = space.curve, picture.colour.ndim == 2
     usual = "bt709" if curve == "linear" else None  # Other transfers have defaults of their own.
     primaries = None if is_grey else space.primaries or usual
@@ -77,13 +78,18 @@ def tag(picture: Picture, space: Space, header: dict[str, Any]) -> None:
     elif curve in _SDR_TRANSFERS and not (space.is_display and exceeds_white(picture.colour)):
         picture.tags = Tags(_SDR_TRANSFERS[curve], primaries)
     else:
-        is_scene = curve == "acescct" or (not space.is_display and exceeds_white(picture.colour))
-        gain = _CINEMA_HEADROOM if (curve, primaries) == (2.6, "xyz") else 1
-        highest = np.finfo(picture.colour.dtype).max
-        for rows in strips(*picture.colour.shape[:2]):
-            light = gain * _light(picture.colour[rows].astype(np.float32), curve)
-            picture.colour[rows] = light.clip(-highest, highest)
-        picture.tags = Tags("linear", primaries, linear_white=None if is_scene else _SDR_WHITE)
+        picture.tags, picture.undo_curve = Tags(None, primaries), partial(_undo_curve, space)
+
+
+def _undo_curve(space: Space, picture: Picture) -> None:
+    is_scene = space.curve == "acescct" or (not space.is_display and exceeds_white(picture.colour))
+    gain = _CINEMA_HEADROOM if (space.curve, space.primaries) == (2.6, "xyz") else 1
+    highest = np.finfo(picture.colour.dtype).max
+    for rows in strips(*picture.colour.shape[:2]):
+        light = gain * _light(picture.colour[rows].astype(np.float32), space.curve)
+        picture.colour[rows] = light.clip(-highest, highest)
+    white = None if is_scene else _SDR_WHITE
+    picture.tags = Tags("linear", picture.tags.primaries, linear_white=white)
 
 
 def _light(signal: Samples, curve: str | float) -> Samples:

@@ -11,7 +11,7 @@ import numpy as np
 from tonewave._errors import InputError
 from tonewave._light.cicp import tags_from_cicp
 from tonewave._light.png_gamma import described_by_gamma
-from tonewave.media._stills.exif import orientation_of
+from tonewave.media._stills.exif import consult_exif, orientation_of
 from tonewave.media._stills.picture import (
     Header,
     Picture,
@@ -48,7 +48,7 @@ def read_header(file: BinaryIO) -> Header:
         orientation = orientation_of(exif)
         density = chunks.get(b"pHYs", b"")
         across, down = int.from_bytes(density[:4]), int.from_bytes(density[4:8])
-        return Picture(
+        picture = Picture(
             colour=colour,
             alpha=alpha,
             tags=tags,
@@ -57,6 +57,8 @@ def read_header(file: BinaryIO) -> Header:
             orientation=orientation,
             pixel_aspect=upright_aspect(down, across, orientation),
         )
+        consult_exif(picture)
+        return picture
 
     return Header(width, height, decode)
 

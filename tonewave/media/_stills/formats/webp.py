@@ -6,7 +6,7 @@ from typing import BinaryIO
 from PIL import WebPImagePlugin
 
 from tonewave._errors import InputError
-from tonewave.media._stills.exif import orientation_of
+from tonewave.media._stills.exif import consult_exif, orientation_of
 from tonewave.media._stills.formats.jpeg import to_samples
 from tonewave.media._stills.picture import Header, Picture, split_alpha
 
@@ -17,9 +17,11 @@ def read_header(file: BinaryIO) -> Header:
         image = WebPImagePlugin.WebPImageFile(file)
         colour, alpha = split_alpha(to_samples(image))
         icc, exif = image.info.get("icc_profile"), image.info.get("exif")
-        return Picture(
+        picture = Picture(
             colour=colour, alpha=alpha, icc=icc, exif=exif, orientation=orientation_of(exif)
         )
+        consult_exif(picture)
+        return picture
 
     return Header(*_size(file.read(30).ljust(30, b"\0")), decode)
 
