@@ -19,7 +19,7 @@ _SCHEMAS = {
 }
 
 STILL_TAGS: Schemas = {name: _SCHEMAS[name] for name in STILL_OVERRIDES}
-VIDEO_TAGS: Schemas = {name: _SCHEMAS[name] for name in OVERRIDES if name != "max_pixels"}
+VIDEO_TAGS: Schemas = _SCHEMAS
 
 
 def check_tags(tags: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from tests.server.helpers import round_trip, started
 from tests.stills.files import chart, codes, png, tiff, written
 from tests.stills.test_light import INPUTS
 from tonewave import LimitError, Options
@@ -48,6 +49,18 @@ def test_a_request_cannot_raise_the_limit(api):
     data[16:24] = (20_000).to_bytes(4) * 2
     reply = api.post("/v1/images?max_pixels=999999999", content=bytes(data))
     assert reply.status_code == 413 and "250,000,000" in reply.text
+
+
+def test_a_job_may_lower_the_limit(api, clip):
+    assert api.post("/v1/videos?max_pixels=1000", content=clip).status_code == 413
+    assert api.post("/v1/videos?max_pixels=10000&duration=0.1", content=clip).status_code == 202
+
+
+def test_raw_linear_frames_may_have_a_white(server):
+    source = {"format": "rgbf32le", "width": 8, "height": 8, "linear_white": 203}
+    with started(server, source, options={"dither": False}) as (link, _):
+        mapped = round_trip(link, np.full((8, 8, 3), 0.05, np.float32).tobytes())
+    assert set(mapped[-1]) == {63}  # 5% of white, in sRGB
 
 
 def test_a_layers_own_size_counts(tmp_path):

@@ -46,6 +46,7 @@ LINEAR_INTEGERS = {
     ),
     "png profile": lambda light: png_with_profile(codes(light), LINEAR_PROFILE),
     "tiff profile": lambda light: tiff(codes(light), iccprofile=LINEAR_PROFILE),
+    "jpeg xl": lambda light: imagecodecs.jpegxl_encode(codes(light), lossless=True, effort=1),
     "avif": lambda light: imagecodecs.avif_encode(
         codes(light, 12), 100, speed=10, bitspersample=12, primaries=1, transfer=8
     ),

@@ -51,6 +51,7 @@ def test_s12_input():
         lambda counts: png(counts, sRGB=b"\0"),
         lambda counts: png(counts, gAMA=(100_000).to_bytes(4)),
         lambda counts: tiff(np.dstack([counts] * 3)),
+        lambda counts: imagecodecs.jpegxl_encode(counts, lossless=True, effort=1),
         lambda counts: imagecodecs.avif_encode(counts >> 4, 100, speed=10, bitspersample=12),
         lambda counts: npy(counts.astype(np.int16) - 7100),
         lambda counts: grey_tiff((counts / 25).astype(np.float32)),  # kelvins

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from tonewave import Options, UnsupportedError, media
 from tonewave_server._events import TIMELINE, Begun, Mapped
+from tonewave_server._overrides import within_limit
 from tonewave_server._product import Product
 from tonewave_server._workers.channel import Channel
 from tonewave_server._workers.video_work import RouteAnnouncer, keep_no_idle_memory
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 def describe(_: Channel, source: Path, tags: dict[str, Any], max_pixels: int) -> dict[str, Any]:
     # On "auto", a server told to leave the GPU alone would open it here.
-    found = media.probe(source, Options(backend="cpu"), max_pixels=max_pixels, **tags)
+    found = media.probe(source, Options(backend="cpu"), **within_limit(tags, max_pixels))
     if found["kind"] != "video":
         raise UnsupportedError("this is a still picture: send it to /v1/images")
     return found
@@ -51,7 +52,7 @@ def run_job(
             timeline.write(('{"frames":[' if progress.frames == 1 else ",") + json.dumps(entry))
             channel.send(Mapped(dict(report.timings), report.cut))
 
-        common: dict[str, Any] = {"max_pixels": max_pixels, "progress": record, **tags}
+        common: dict[str, Any] = {"progress": record, **within_limit(tags, max_pixels)}
         result: VideoResult | FramesResult
         if isinstance(product.output, media.StillOutput):
             common |= product.selection._selection() | {"every_frame": product.every_frame}

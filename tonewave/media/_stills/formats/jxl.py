@@ -10,7 +10,6 @@ import numpy as np
 
 from tonewave._errors import InputError
 from tonewave.colour._primaries import is_usable
-from tonewave.colour._transfers import light_from_srgb
 from tonewave.media._stills import icc
 from tonewave.media._stills.cicp import TRANSFERS
 from tonewave.media._stills.exif import consult_exif
@@ -98,11 +97,9 @@ def _decode(request: _Request) -> Picture:
             picture = _next_frame(decoder, request, deep=info.bits > 8)
         else:
             picture = _lossy_with_profile(decoder, request)
-    if picture.tags.transfer == "srgb" and exceeds_white(colour := picture.colour):
-        # Extended sRGB: the curve carries on past white, and mirrors below black.
-        for rows in strips(*request.shape):
-            colour[rows] = np.copysign(light_from_srgb(np.abs(colour[rows])), colour[rows])
-        picture.tags = Tags("linear", picture.tags.primaries)
+    if picture.colour.dtype.kind == "f" and not info.exponent_bits:
+        # Lossy coding keeps light past white, whatever the header says of the samples.
+        picture.was_integers = not exceeds_white(picture.colour)
     picture.notes[:0] = _notes(request)
     if info.have_container:
         _read_boxes(data, picture)
