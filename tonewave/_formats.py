@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tonewave._errors import UnsupportedError
+from tonewave._spelling import did_you_mean, name_among
 
 Layout = Literal["yuv", "semi-planar", "gbr", "grey", "packed"]
 
@@ -74,5 +75,13 @@ TEN_BIT_FORMS = {"yuv420p": "yuv420p10le", "nv12": "p010le"}
 def pixel_format(name: str) -> PixelFormat:
     if not isinstance(name, str) or name not in FORMATS:
         known = ", ".join(INPUT_FORMATS)
-        raise UnsupportedError(f"unknown pixel format {repr(name)[:40]}; use one of {known}")
+        raise UnsupportedError(
+            f"unknown pixel format {repr(name)[:40]}; use one of {known}"
+            + did_you_mean(str(name), INPUT_FORMATS)
+        )
     return FORMATS[name]
+
+
+def format_name(typed: str) -> str:
+    """A pixel format's own name, however it is typed. Any other text is given back."""
+    return name_among(typed, FORMATS) or typed

@@ -1,6 +1,6 @@
 """The one model of options behind the library, the service, the command and the web page."""
 
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -17,6 +17,11 @@ def _only(*operators: str) -> dict[str, Any]:
 
 class Options(Checked):
     """How to map. Every default is meant to be right without thought."""
+
+    _SYNONYMS: ClassVar = {"backend": {"gpu": "cuda"}, "operator": {"reinhard": "photographic"}}
+    _HUNDRED_PERCENT: ClassVar = {"clip_percent": 100} | dict.fromkeys(
+        ["saturation", "detail", "colour_mix", "local_adaptation", "epsilon"], 1
+    )
 
     operator: str = Field(
         default="auto",
@@ -187,7 +192,7 @@ class Options(Checked):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some options changed. Raises OptionError."""
-        return self.parse(self.model_dump(exclude_unset=True) | changes) if changes else self
+        return self._with(changes) if changes else self
 
     @field_validator("operator")
     @classmethod

@@ -40,6 +40,12 @@ def frame_rate(text: str) -> float:
         raise argparse.ArgumentTypeError(f"should be like 24 or 30000/1001, not {text!r}") from None
 
 
+def share(text: str) -> float:
+    """A part of a whole: 0.25 or 25%."""
+    number = text.strip()
+    return float(number[:-1]) / 100 if number.endswith("%") else float(number)
+
+
 def given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
     """Those of these flags that the user set."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}

@@ -12,12 +12,13 @@ from importlib import import_module
 from typing import NoReturn
 
 import tonewave
+from tonewave_cli._parser import Parser
 from tonewave_cli._terminal import explain, say, without_secrets
 
 # Each is the module _commands/NAME.py, with `configure(parser)` and `run(arguments)`. Only the one
 # that is asked for is imported, which keeps start-up quick.
 _COMMANDS = {
-    "map": "Tone-map a still, a clip, a numbered sequence or a folder.",
+    "map": "Tone-map stills, clips, folders or a numbered sequence.",
     "stream": "Tone-map live video, between RTMP, SRT, RTSP, UDP, HLS, pipes and files.",
     "serve": "Run the HTTP and WebSocket service.",
     "sample": "Write a procedural HDR still or clip.",
@@ -26,11 +27,6 @@ _COMMANDS = {
 }
 _REFUSED, _WRONG_USAGE = 1, 2
 _STOPPING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise tonewave.OptionError(f"{message} (see '{self.prog} --help')")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(argv: list[str]) -> int:
     name = _top_parser().parse_args(argv[:1]).command
     command = import_module(f"tonewave_cli._commands.{name}")
-    parser = _Parser(prog=f"tonewave {name}", description=_COMMANDS[name], allow_abbrev=False)
+    parser = Parser(prog=f"tonewave {name}", description=_COMMANDS[name], allow_abbrev=False)
     command.configure(parser)
     arguments = parser.parse_args(argv[1:])
     if name != "serve":  # It has logs of its own.
@@ -63,7 +59,7 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def _top_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="tonewave",
         description="HDR to SDR tone mapping, for files and live video.",
         epilog="Try: tonewave sample scene.exr && tonewave map scene.exr scene.png",

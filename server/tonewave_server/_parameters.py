@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 from starlette.requests import Request
 
 from tonewave import OptionError
+from tonewave._spelling import name_among, unknown_option
 
 Fps = Annotated[float, Field(ge=0.001, le=1000, description="Frames per second.")]
 Schemas = Mapping[str, dict[str, Any]]
@@ -38,18 +39,24 @@ def documented(*groups: Schemas) -> dict[str, Any]:
     }
 
 
-def names_documented(request: Request) -> set[str]:
+class _AnySpelling(frozenset[str]):
+    def __contains__(self, text: object) -> bool:
+        return name_among(text, list(self)) is not None
+
+
+def names_documented(request: Request) -> Collection[str]:
     """The parameters that `documented` gave this request's route."""
-    return {each["name"] for each in request.scope["route"].openapi_extra["parameters"]}
+    return _AnySpelling(each["name"] for each in request.scope["route"].openapi_extra["parameters"])
 
 
 def split_query(request: Request, *groups: Collection[str]) -> list[dict[str, str]]:
-    """The parameters of each group. Any other, or one given twice, is refused."""
+    """Each group's parameters, by their own names. Any other, or one given twice, is refused."""
     found: list[dict[str, str]] = [{} for _ in groups]
-    for name, text in request.query_params.multi_items():
-        index = next((i for i, group in enumerate(groups) if name in group), None)
-        if index is None:
-            raise OptionError(f"unknown option {name[:40]!r}")
+    known = [name for group in groups for name in group]
+    for typed, text in request.query_params.multi_items():
+        if (name := name_among(typed, known)) is None:
+            raise OptionError(unknown_option(typed, known))
+        index = next(i for i, group in enumerate(groups) if name in group)
         if name in found[index]:
             raise OptionError(f"option {name!r} is given twice")
         found[index][name] = text

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tonewave import OutputError, TonewaveError
+from tonewave._formats import format_name
 from tonewave.media import Selection
 from tonewave.media._io.paths import refuse_overwriting
 from tonewave.media._live.tally import Tally
@@ -60,7 +61,12 @@ def configure(parser: ArgumentParser) -> None:
     )
     flags.add_quiet_flag(parser)
     add = parser.add_argument_group("raw input").add_argument
-    add("--input-format", metavar="NAME", help="An FFmpeg pixel format, such as yuv420p10le.")
+    add(
+        "--input-format",
+        type=format_name,
+        metavar="NAME",
+        help="An FFmpeg pixel format, such as yuv420p10le.",
+    )
     add("--size", metavar="WxH", help="The size of a frame, such as 1920x1080.")
     add("--fps", type=flags.frame_rate, metavar="N", help="Default: 30.")
     flags.add_option_flags(parser)

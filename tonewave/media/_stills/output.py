@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from tonewave._checked import Checked
 from tonewave._errors import OptionError
@@ -14,6 +14,9 @@ from tonewave._errors import OptionError
 
 class StillOutput(Checked):
     """The format and size of a mapped still. A bad value is an OptionError."""
+
+    _SYNONYMS: ClassVar = {"format": {"jpg": "jpeg"}}
+    _HUNDRED_PERCENT: ClassVar = {"quality": 100}
 
     format: Literal["png", "jpeg", "webp", "avif"] = Field(
         default="png", description="The file format of a still."
@@ -33,14 +36,6 @@ class StillOutput(Checked):
     def extension(self) -> str:
         return ".jpg" if self.format == "jpeg" else f".{self.format}"
 
-    @field_validator("format", mode="before")
-    @classmethod
-    def _from_extension(cls, value: object) -> object:
-        if not isinstance(value, str):
-            return value
-        name = value.lower().removeprefix(".")
-        return "jpeg" if name == "jpg" else name
-
 
 def format_named_by(destination: object) -> str | None:
     """The still format of a path's extension, if it has one."""
@@ -53,6 +48,7 @@ def format_named_by(destination: object) -> str | None:
 def output_for(fields: Mapping[str, Any], destination: object) -> StillOutput:
     """Those of these fields that are a still's. Without a format, the extension chooses one."""
     suffix = Path(destination).suffix if isinstance(destination, str | os.PathLike) else ""
+    fields = StillOutput._respelt(fields)
     if suffix and "format" not in fields:
         if (format := format_named_by(destination)) is None:
             raise OptionError(

@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, field_validator
 
@@ -59,6 +59,12 @@ _MEDIA_TYPES = {
 class VideoOutput(Selection):
     """Which part of a video is mapped, and how it is encoded. A bad value is an OptionError."""
 
+    _SYNONYMS: ClassVar = {
+        "codec": dict.fromkeys(["avc", "x264", "libx264"], "h264")
+        | dict.fromkeys(["h265", "x265", "libx265"], "hevc"),
+        "container": {"matroska": "mkv", "quicktime": "mov", "ts": "mpegts"},
+    }
+
     container: Container | None = Field(
         default=None, description="The file format of a video. Unset: by its extension."
     )
@@ -94,7 +100,7 @@ class VideoOutput(Selection):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed, and checked."""
-        return self.parse(self.model_dump(exclude_unset=True) | changes)
+        return self._with(changes)
 
     def resolve(self, destination: object = None, *, live: bool = False) -> Self:
         """A copy that names a container and a codec, checked to suit each other."""
@@ -178,6 +184,10 @@ class VideoOutput(Selection):
 
 
 DEFAULT_OUTPUT = VideoOutput()
+
+
+def extensions_of(container: Container) -> tuple[str, ...]:
+    return _EXTENSIONS[container]
 
 
 @dataclass(frozen=True, kw_only=True)
