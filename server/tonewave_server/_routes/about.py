@@ -12,6 +12,7 @@ from tonewave import Options, describe_operators
 from tonewave_server._access import not_found
 from tonewave_server._bodies import Workspace
 from tonewave_server._gpus import route_fields
+from tonewave_server._parameter_groups import GROUPS
 from tonewave_server._responses import Download, binary_content
 from tonewave_server._service import TheService
 from tonewave_server._workers import stills
@@ -30,6 +31,9 @@ class Operator(BaseModel):
 class Operators(BaseModel):
     operators: list[Operator]
     options: dict[str, Any] = Field(description="The JSON schema of the options.")
+    parameters: dict[str, dict[str, dict[str, Any]]] = Field(
+        description="The JSON schema of each other query parameter, in groups."
+    )
 
 
 class Health(BaseModel):
@@ -47,11 +51,11 @@ class Readiness(BaseModel):
 
 @router.get("/v1/operators")
 async def list_operators() -> Operators:
-    """The operators, and the schema of the options."""
+    """The operators, and the schemas of the options and the other parameters."""
     operators = [
         Operator.model_validate(each, from_attributes=True) for each in describe_operators()
     ]
-    return Operators(operators=operators, options=Options.model_json_schema())
+    return Operators(operators=operators, options=Options.model_json_schema(), parameters=GROUPS)
 
 
 @router.get(
