@@ -5,6 +5,7 @@ import io
 import os
 import subprocess
 
+import av
 import numpy as np
 from PIL import Image
 from playwright.sync_api import expect
@@ -26,6 +27,7 @@ def drop(page, name, data):
 
 def drop_still(page, samples, name="small.exr"):
     drop(page, name, (samples / "still.exr").read_bytes())
+    expect(page.locator("#title")).to_have_text(name)
     expect(page.locator("#facts")).to_contain_text("160 \N{MULTIPLICATION SIGN} 90")
     expect(page.locator(".wipe")).to_be_visible()
 
@@ -67,7 +69,31 @@ def run_shown_command(page, folder, **environment):
     """The files that it makes, by name."""
     require("curl")
     before = set(folder.iterdir())
-    command = page.locator(".export pre").text_content()
+    script = command(page).text_content()
     environment = os.environ | {"no_proxy": "*"} | environment
-    subprocess.run(["sh", "-ec", command], cwd=folder, env=environment, check=True, timeout=120)
+    subprocess.run(["sh", "-ec", script], cwd=folder, env=environment, check=True, timeout=120)
     return {path.name: path.read_bytes() for path in set(folder.iterdir()) - before}
+
+
+def pick(page, path):
+    page.set_input_files("#file", path)
+
+
+def select(page, option, value):
+    page.locator(f"#option-{option}").select_option(value)
+
+
+def command(page):
+    return page.locator(".export pre")
+
+
+def seek(page, seconds):
+    move = "(slider, to) => { slider.value = to; slider.dispatchEvent(new Event('input')) }"
+    page.get_by_label("Position").evaluate(move, seconds)
+
+
+def frames_of(data):
+    """A video's codec, and its frames' luma."""
+    with av.open(io.BytesIO(data)) as file:
+        codec = file.streams.video[0].codec_context.codec.canonical_name
+        return codec, [frame.to_ndarray(format="gray") for frame in file.decode(video=0)]

@@ -3,6 +3,7 @@ from playwright.sync_api import expect
 
 from tests.support.server import Server
 from tests.web.browser import chromium
+from tests.web.numbered import write_numbered
 from tonewave.media import write_sample
 
 PATIENCE_MS = 90_000
@@ -16,7 +17,7 @@ def browser():
         yield running
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def server(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("server")) as running:
         yield running
@@ -38,12 +39,29 @@ def tab(browser):
 
 
 @pytest.fixture
-def page(tab, server):
+def newcomer(tab, server):
     """As a newcomer finds it, once the sample is showing."""
     tab.goto(server.url)
     expect(tab.locator(".wipe")).to_be_visible()
     expect(tab.locator("#facts")).to_contain_text("auto chose")
     return tab
+
+
+@pytest.fixture
+def page(tab, server):
+    """The page without its sample, which is slow to map and of no use to most tests."""
+    tab.route("**/v1/samples/still.exr", lambda route: route.abort(), times=1)
+    tab.goto(server.url)
+    expect(tab.locator("#problem")).to_be_visible()
+    return tab
+
+
+@pytest.fixture(scope="session")
+def numbered(tmp_path_factory):
+    """HEVC, which Chromium cannot decode without a GPU, in an MP4 with its index at the end."""
+    path = write_numbered(tmp_path_factory.mktemp("numbered") / "numbered.mp4", "hevc")
+    assert path.read_bytes().index(b"mdat") < path.read_bytes().index(b"moov")
+    return path
 
 
 @pytest.fixture(scope="session")

@@ -26,9 +26,10 @@ def give_key(page, key):
 
 @pytest.fixture
 def page(tab, server):
+    tab.route("**/v1/samples/still.exr", lambda route: route.abort(), times=1)
     tab.goto(server.url)
     give_key(tab, KEY)
-    expect(tab.locator(".wipe")).to_be_visible()
+    expect(tab.locator("#problem")).to_be_visible()
     return tab
 
 

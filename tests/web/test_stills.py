@@ -17,10 +17,11 @@ from tests.web.actions import (
     pixels,
     press,
     run_shown_command,
+    select,
     shown_options,
 )
 from tonewave import Options, describe_operators
-from tonewave.media import map_still, read_still
+from tonewave.media import StillOutput, map_still, read_still
 
 EVERYWHERE = {"exposure", "saturation", "backend", "dither"}
 
@@ -29,7 +30,8 @@ def posts(page):
     return [request for request in page.sent if request.method == "POST"]
 
 
-def test_it_opens_on_a_result_and_needs_nothing_from_elsewhere(page, server):
+def test_it_opens_on_a_result_and_needs_nothing_from_elsewhere(newcomer, server):
+    page = newcomer
     clipped, result = pixels(page.locator(".before")), pixels(page.locator(".after"))
     assert clipped.shape == result.shape == (720, 1280, 3)
     assert (clipped.min(axis=2) > 250).mean() > 3 * (result.min(axis=2) > 250).mean()
@@ -42,7 +44,8 @@ def test_it_opens_on_a_result_and_needs_nothing_from_elsewhere(page, server):
     assert [request.url for request in page.sent if not request.url.startswith(local)] == []
 
 
-def test_the_wipe_follows_the_pointer_and_the_keyboard(page):
+def test_the_wipe_follows_the_pointer_and_the_keyboard(newcomer):
+    page = newcomer
     frame = page.locator(".wipe").bounding_box()
 
     def split():
@@ -121,7 +124,8 @@ def test_the_server_accepts_both_ends_of_every_slider(page, samples):
         }))""")
     assert len(ends) > 20
     for name, text in ends:
-        assert getattr(Options.parse({name: text}), name) == float(text)
+        model = StillOutput if name in StillOutput.model_fields else Options
+        assert getattr(model.parse({name: text}), name) == float(text)
 
 
 def test_operators_side_by_side(page, samples):
@@ -145,13 +149,15 @@ def test_the_command_gives_the_download_whatever_the_file_is_called(page, sample
         drop_still(page, samples, name)
         assert page.locator("#title").text_content() == name
         assert page.locator("#injected").count() == 0
-        page.get_by_label("Format").select_option("webp")
+        press(page, "Output")
+        select(page, "format", "webp")
         _, data = download(page)
         assert data[8:12] == b"WEBP"
         assert run_shown_command(page, tmp_path) == {f"{name.removesuffix('.exr')}-sdr.webp": data}
 
 
-def test_the_sample_s_command_runs_in_an_empty_folder_and_can_be_copied(page, tmp_path):
+def test_the_sample_s_command_runs_in_an_empty_folder_and_can_be_copied(newcomer, tmp_path):
+    page = newcomer
     name, data = download(page)
     assert run_shown_command(page, tmp_path)[name] == data
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
@@ -165,7 +171,7 @@ def test_the_sample_s_command_runs_in_an_empty_folder_and_can_be_copied(page, tm
 def test_a_bad_file_is_explained_and_the_next_one_works(page, samples):
     problem = page.locator("#problem")
     drop(page, "notes.exr", b"just some text")
-    expect(problem).to_contain_text("known format")
+    expect(problem).to_contain_text("not a known still format")
     drop(page, "cut-short.mp4", (samples / "clip.mp4").read_bytes()[:200])
     expect(page.locator("#title")).to_have_text("cut-short.mp4")
     expect(problem).to_be_visible()
@@ -180,6 +186,7 @@ def test_an_expired_upload_is_sent_again_and_a_replaced_one_deleted(page, server
         return next(filter(None, found))[0]
 
     with server.client() as api:
+        drop_still(page, samples, "first.exr")
         replaced = upload_url()
         drop_still(page, samples)
         wait_until(lambda: api.get(f"{replaced}/analysis").status_code == 404)
@@ -191,7 +198,8 @@ def test_an_expired_upload_is_sent_again_and_a_replaced_one_deleted(page, server
     expect(page.locator("#problem")).to_be_hidden()
 
 
-def test_the_keyboard_reaches_every_control(page):
+def test_the_keyboard_reaches_every_control(page, samples):
+    drop_still(page, samples)
     controls = "a, button, select, input:not([type=radio]), input:checked"
     unvisited = page.locator(controls).filter(visible=True)
     count = unvisited.evaluate_all("all => (window.unvisited = new Set(all)).size")

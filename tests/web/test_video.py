@@ -1,29 +1,26 @@
-import io
 import json
 import re
 
-import av
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.server import wait_until
-from tests.video_cases.files import INPUTS
 from tests.web.actions import (
     choose_operator,
     download,
     drop,
     enter,
+    frames_of,
     pixels,
     press,
     run_shown_command,
+    seek,
     shown_options,
 )
-from tonewave.media._files import media_kind
 
 
 def luma(data):
-    with av.open(io.BytesIO(data)) as file:
-        return [frame.to_ndarray(format="gray").mean() for frame in file.decode(video=0)]
+    return [frame.mean() for frame in frames_of(data)[1]]
 
 
 def test_a_clip_shows_progress_then_plays_with_its_cut_marked(page, samples, tmp_path):
@@ -52,7 +49,8 @@ def test_a_clip_shows_progress_then_plays_with_its_cut_marked(page, samples, tmp
     assert keyframes >= 90 / 20
 
     first = luma(download(page)[1])
-    video.evaluate("v => { v.pause(); v.currentTime = 1 }")
+    press(page, "Pause")
+    seek(page, 1)
     page.sent.clear()
     enter(page, "exposure", "-2")
     expect(page.locator(".export pre")).to_contain_text("exposure=-2")
@@ -85,22 +83,6 @@ def test_a_job_that_is_no_longer_wanted_is_deleted(page, server, samples, how):
     expect(page.locator("video")).to_be_visible()
     assert ("exposure=1" in page.locator(".export pre").text_content()) == (how == "overtaken")
     assert sum(request.url.endswith("kind=video") for request in page.sent) == 1
-
-
-def test_real_files_take_the_route_that_the_server_would_choose(page, shared_media):
-    paths = [path for path in shared_media.glob("*/**/*.*") if path.is_file()]
-    paths += [path for path in INPUTS.rglob("*") if path.is_file()]
-    heads = [list(path.read_bytes()[:1024]) for path in paths]
-    chosen = page.evaluate(
-        """async heads => {
-            const { isClip } = await import("./scripts/files.js");
-            return Promise.all(heads.map(head => isClip(new Blob([Uint8Array.from(head)]))));
-        }""",
-        heads,
-    )
-    clips = {path.name for path, is_clip in zip(paths, chosen, strict=True) if is_clip}
-    assert clips
-    assert clips == {path.name for path in paths if media_kind(path) == "video"}
 
 
 def test_the_sample_clip(page):

@@ -6,10 +6,23 @@ import { sleep } from "./timing.js";
 const RETRIES = 2;
 const LONGEST_RETRY_SECONDS = 5;
 
+// The same request would be refused again.
+const FINAL = new Set([
+  "decoder-crashed",
+  "forbidden-origin",
+  "invalid-input",
+  "invalid-option",
+  "invalid-request",
+  "limit-exceeded",
+  "output-failed",
+  "unsupported-input",
+]);
+
 export class Problem extends Error {
   constructor(code, message) {
     super(message);
     this.code = code;
+    this.isFinal = FINAL.has(code);
   }
 }
 
@@ -43,6 +56,7 @@ function send(url, key, { body, method = body ? "POST" : "GET", signal, onUpload
 
 async function problemOf(exchange) {
   if (!exchange.getResponseHeader("Content-Type")?.includes("problem+json")) {
+    if (exchange.status === 413) return new Problem("limit-exceeded", "the file is too large");
     return new Problem("proxy", `the server answered with status ${exchange.status}`);
   }
   const { code, detail } = JSON.parse(await exchange.response.text());
@@ -50,11 +64,14 @@ async function problemOf(exchange) {
 }
 
 /** GETs, unless there is a `body` or a `method`. Resolves to a Blob, or throws a Problem. */
-export async function fetchBlob(path, { query, ...how } = {}) {
+export async function fetchBlob(path, { query, onHeaders, ...how } = {}) {
   for (let retries = 0; ; ) {
     const key = currentKey();
     const exchange = await send(apiUrl(path, query), key, how);
-    if (exchange.status < 300) return exchange.response;
+    if (exchange.status < 300) {
+      onHeaders?.((name) => exchange.getResponseHeader(name));
+      return exchange.response;
+    }
     const wait = Number(exchange.getResponseHeader("Retry-After") ?? Infinity);
     if (exchange.status === 401) {
       if (key !== currentKey() || (await askForKey(key && "That key was refused."))) continue;
@@ -69,6 +86,12 @@ export async function fetchJson(path, how) {
   const value = JSON.parse(await (await fetchBlob(path, how)).text());
   how?.signal?.throwIfAborted();
   return value;
+}
+
+export async function fetchForm(path, how) {
+  let type; // a Blob's own type has lost the boundary
+  const blob = await fetchBlob(path, { ...how, onHeaders: (get) => (type = get("Content-Type")) });
+  return new Response(blob, { headers: { "Content-Type": type } }).formData();
 }
 
 /** Deletes something, even as the page closes. If that fails, it expires anyway. */

@@ -8,8 +8,8 @@ const stops = (level) => (level === 0 ? "0 stops" : `${level > 0 ? "+" : "−"}$
 export class CurvePlot extends Plot {
   /** A stream's statistics have a curve but no histogram. */
   constructor(signal, { withHistogram }) {
-    const legend = withHistogram ? { histogram: "Input histogram" } : {};
-    super("Tone curve", { ...legend, trace: "Output code" }, signal);
+    const legend = withHistogram ? { histogram: "Light in the original" } : {};
+    super("Tone curve", { ...legend, trace: "Result" }, signal);
   }
 
   show({ curve, histogram }) {

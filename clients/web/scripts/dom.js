@@ -23,10 +23,21 @@ export function card(kind, title, tools, ...content) {
   return html("section", { class: `card ${kind}`, "aria-label": title }, heading, ...content);
 }
 
-/** Draws an ImageBitmap at its own size, and frees it. */
-export function paint(canvas, bitmap) {
-  canvas.width = bitmap.width;
-  canvas.height = bitmap.height;
-  canvas.getContext("2d").drawImage(bitmap, 0, 0);
-  bitmap.close();
+/** A row of buttons of which one is pressed. `choose` is given its index. */
+export function segments(name, labels, choose, pressed = 0) {
+  const buttons = labels.map((label, index) => {
+    const click = () => {
+      for (const each of buttons) each.setAttribute("aria-pressed", each === buttons[index]);
+      choose(index);
+    };
+    return html("button", { type: "button", "aria-pressed": index === pressed, click }, label);
+  });
+  return html("div", { class: "segments", role: "group", "aria-label": name }, ...buttons);
+}
+
+/** Draws an ImageBitmap or a VideoFrame, by default at its own size, and frees it. */
+export function paint(canvas, picture, { width, height } = picture) {
+  Object.assign(canvas, { width, height });
+  canvas.getContext("2d").drawImage(picture, 0, 0, width, height);
+  picture.close();
 }

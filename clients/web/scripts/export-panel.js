@@ -11,28 +11,28 @@ export function save(blob, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000); // browsers do not say when they have read it
 }
 
+/** `download` may take a while. */
+export function downloadButton(download) {
+  const button = html("button", { class: "primary" }, "Download");
+  button.addEventListener("click", async () => {
+    if (button.textContent !== "Download") return;
+    button.textContent = "Preparing…";
+    await download();
+    button.textContent = "Download";
+  });
+  return button;
+}
+
 export class ExportPanel {
   #command = html("pre");
 
-  constructor(download, ...choices) {
+  constructor() {
     const copyButton = html("button", { "aria-live": "polite" }, "Copy curl");
     copyButton.addEventListener("click", async () => {
       copyButton.textContent = (await this.#copy()) ? "Copied" : "Selected";
       setTimeout(() => (copyButton.textContent = "Copy curl"), 1500);
     });
-    const downloadButton = html("button", { class: "primary" }, "Download");
-    downloadButton.addEventListener("click", async () => {
-      if (downloadButton.textContent !== "Download") return;
-      downloadButton.textContent = "Preparing…";
-      await download();
-      downloadButton.textContent = "Download";
-    });
-    this.element = card(
-      "export",
-      "Export",
-      [copyButton, ...choices, downloadButton],
-      this.#command,
-    );
+    this.element = card("export", "The same from a terminal", [copyButton], this.#command);
   }
 
   set command(text) {

@@ -1,6 +1,7 @@
 // Every operator's result, side by side. Choosing one selects its operator.
 
 import { html, paint } from "./dom.js";
+import { summaryOf } from "./wording.js";
 
 export class Gallery {
   element = html("div", { class: "gallery" });
@@ -10,10 +11,11 @@ export class Gallery {
   constructor(form, width, height) {
     this.#form = form;
     const size = { width: 320, height: Math.ceil((320 * height) / width) };
-    for (const { name, summary } of form.operators) {
+    for (const operator of form.operators) {
+      const { name } = operator;
       const canvas = html("canvas", size);
       const click = () => (form.operator = name);
-      const button = html("button", { title: summary, click }, canvas, name);
+      const button = html("button", { title: summaryOf(operator), click }, canvas, name);
       this.#tiles.set(name, { canvas, button, drawnWith: null });
       this.element.append(button);
     }

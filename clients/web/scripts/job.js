@@ -5,8 +5,9 @@ import { sleep } from "./timing.js";
 
 const POLL_MILLISECONDS = 250;
 
-function progressOf({ status, frames, total_frames: total, progress }) {
-  if (status === "queued") return ["Waiting for a worker…"];
+function progressOf({ status, frames, total_frames: total, progress, waiting }) {
+  if (waiting) return [`Waiting: ${waiting}`];
+  if (status === "queued") return ["Waiting for its turn…"];
   return total ? [`Mapping frame ${frames} of ${total}`, progress] : [`Mapping frame ${frames}`];
 }
 
@@ -14,7 +15,7 @@ function progressOf({ status, frames, total_frames: total, progress }) {
 export async function runJob(upload, query, signal, report) {
   report("Starting…");
   // Not given up on `signal`: a job whose id never arrived could not be deleted.
-  let job = await upload.ask(fetchJson, "job", query, "POST");
+  let job = await upload.ask(fetchJson, "job", query, { method: "POST" });
   const path = `videos/${job.id}`;
   const forget = () => discard(path);
   if (signal.aborted) forget();
@@ -28,7 +29,10 @@ export async function runJob(upload, query, signal, report) {
     if (job.error) throw new Problem(job.error.code, job.error.message);
     report("Fetching the result…");
     const { frames } = await fetchJson(`${path}/timeline`, { signal });
-    return { job, frames, result: await fetchBlob(`${path}/result`, { signal }) };
+    let extension;
+    const onHeaders = (get) => (extension = get("Content-Disposition")?.match(/\.(\w+)"?$/)?.[1]);
+    const result = await fetchBlob(`${path}/result`, { signal, onHeaders });
+    return { job, frames, result, extension: extension ?? "mp4" };
   } finally {
     signal.removeEventListener("abort", forget);
     if (!signal.aborted) forget();

@@ -1,9 +1,9 @@
-// The live view's source: a landscape that drifts by, and cuts between sunset and night.
+// The live view's own source: a landscape that drifts by, and cuts between sunset and night.
 // A canvas has no HDR, so it is painted in PQ code values, which the server is told to expect.
 
 import { html } from "./dom.js";
 
-export const INPUT = {
+const INPUT = {
   format: "rgb24",
   width: 640,
   height: 360,
@@ -121,7 +121,7 @@ function paintWater({ land }, seconds) {
 }
 
 /** The frame at this time: its PQ `pixels`, and an ImageData of a `clipped` exposure of them. */
-export function frameAt(seconds) {
+function frameAt(seconds) {
   const shot = SHOTS[Math.floor(seconds / SHOT_SECONDS) % SHOTS.length];
   paintSky(shot, WIDTH * (0.5 + 0.12 * Math.sin(seconds / 3)), 104 + 14 * Math.cos(seconds / 3));
   paintHills(shot, seconds);
@@ -135,5 +135,22 @@ export function frameAt(seconds) {
     pixels[to++] = rgba[from];
     rgba[from] = CLIPPED_CODES[rgba[from]];
   }
-  return { seconds, pixels, clipped };
+  return { pixels, clipped };
+}
+
+/** A source for the live view. live-clip.js has the other. */
+export class LiveScene {
+  #frames = 0;
+  notes = [];
+
+  async prepare() {}
+
+  /** What the next frame is like. */
+  peek() {
+    return { input: INPUT, shape: WIDTH / HEIGHT };
+  }
+
+  take() {
+    return frameAt(this.#frames++ / INPUT.fps);
+  }
 }

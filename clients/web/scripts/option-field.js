@@ -1,13 +1,31 @@
-// One control, made from one property of the options' JSON schema.
+// One control, made from one property of a JSON schema.
 
 import { html } from "./dom.js";
+import { capitalised } from "./wording.js";
 
 const SLIDER_STEPS = 200;
+const WIDEST_SLIDER = 10_000; // over a larger span, a step is too coarse to be of use
 
-function choice(kind, nullable, choose) {
-  const values = nullable ? ["", ...kind.enum] : kind.enum;
-  const options = values.map((value) => html("option", { value }, value || "unset"));
-  const input = html("select", { change: () => choose(input.value || null) }, ...options);
+/** `choices` are pairs of a value and its name. */
+function choice(choices, choose) {
+  const options = choices.map(([value, name]) => html("option", { value: value ?? "" }, name));
+  const change = () => choose(choices[input.selectedIndex][0]);
+  const input = html("select", { change }, ...options);
+  return { input, show: (value) => (input.value = value ?? "") };
+}
+
+/** The server checks what is typed, so that forms such as 6M and 30000/1001 work. */
+function box(kind, words, choose) {
+  const input = html("input", {
+    type: "text",
+    inputmode: words.inputmode ?? (kind.type === "integer" ? "numeric" : undefined),
+    placeholder: words.unset ?? "auto",
+    autocomplete: "off",
+    autocapitalize: "off",
+    spellcheck: "false",
+    class: kind.type === "string" ? "wide" : undefined,
+    change: () => choose(input.value.trim() || null),
+  });
   return { input, show: (value) => (input.value = value ?? "") };
 }
 
@@ -29,8 +47,8 @@ function sliderScale(kind, usual) {
   };
 }
 
-function number(kind, nullable, choose, usual, title) {
-  const scale = sliderScale(kind, usual);
+function number(kind, nullable, choose, usual, { label, restsAt }) {
+  const scale = sliderScale(kind, usual ?? restsAt);
   const unset = usual === null ? "auto" : "off";
   const input = html("input", {
     type: "number",
@@ -43,7 +61,7 @@ function number(kind, nullable, choose, usual, title) {
   const slider = html("input", {
     type: "range",
     max: SLIDER_STEPS,
-    "aria-label": `${title} slider`,
+    "aria-label": `${label} slider`,
   });
   const fault = html("p", { class: "fault", role: "alert" });
 
@@ -58,7 +76,7 @@ function number(kind, nullable, choose, usual, title) {
   };
   const show = (value) => {
     showInBox(value);
-    slider.value = scale.position(value);
+    slider.value = scale.position(value ?? restsAt);
   };
   slider.addEventListener("input", () => {
     const value = scale.value(slider.valueAsNumber);
@@ -74,42 +92,76 @@ function number(kind, nullable, choose, usual, title) {
   return { input, below: [slider, fault], show };
 }
 
-export class OptionField {
-  constructor(name, schema, onChange) {
-    const kind = schema.anyOf?.find(({ type }) => type !== "null") ?? schema;
-    const nullable = kind !== schema;
-    const title = (name[0].toUpperCase() + name.slice(1))
-      .replaceAll("_", " ")
-      .replace("Sdr", "SDR");
-    const choose = (value) => {
-      this.#set(value);
-      onChange();
-    };
-    Object.assign(this, { name, schema, isNumber: "maximum" in kind });
+function controlFor(schema, usual, words, offered, choose) {
+  const kind = schema.anyOf?.find(({ type }) => type !== "null") ?? schema;
+  const nullable = kind !== schema || usual === null;
+  const nameOf = (value) => words.choices?.[value] ?? capitalised(String(value));
+  const choices = offered ?? (kind.enum ?? kind.examples)?.map((value) => [value]);
+  if (choices) {
+    const named = choices.map(([value, name]) => [value, name ?? nameOf(value)]);
+    return choice([...(nullable ? [[null, words.unset ?? "Automatic"]] : []), ...named], choose);
+  }
+  if (kind.type === "boolean") return toggle(choose);
+  const slides = kind.maximum <= WIDEST_SLIDER && !words.typed;
+  return slides ? number(kind, nullable, choose, usual, words) : box(kind, words, choose);
+}
 
-    if (this.isNumber) this.control = number(kind, nullable, choose, schema.default, title);
-    else this.control = kind.enum ? choice(kind, nullable, choose) : toggle(choose);
-    const { input, below = [] } = this.control;
-    input.id = `option-${name}`;
-    input.setAttribute("aria-describedby", `about-${name}`);
-    this.element = html(
-      "div",
-      { class: "field", "data-option": name },
-      html("label", { for: input.id }, title),
-      input,
-      ...below,
-      html("p", { class: "about", id: `about-${name}` }, schema.description),
-    );
-    this.reset();
+export class OptionField {
+  element = html("div", { class: "field" });
+  #control;
+  #offered;
+
+  /** `words` are those of wording.js. */
+  constructor(name, schema, words, onChange) {
+    Object.assign(this, { name, schema, words, onChange, usual: schema.default ?? null });
+    this.element.dataset.option = name;
+    this.#set(this.usual);
+    this.#build();
   }
 
   get changed() {
-    return this.value !== this.schema.default;
+    return this.value !== this.usual;
   }
 
   reset() {
-    this.control.show(this.schema.default);
-    this.#set(this.schema.default);
+    this.#control.show(this.usual);
+    this.#set(this.usual);
+  }
+
+  /** Choices that depend on the file, as pairs of a value and its name. Or none. */
+  offer(choices) {
+    if (JSON.stringify(choices) === JSON.stringify(this.#offered)) return;
+    const hadFocus = this.element.contains(document.activeElement);
+    this.#offered = choices;
+    this.#build();
+    if (hadFocus) this.#control.input.focus();
+  }
+
+  pointOut() {
+    this.element.hidden = false;
+    this.#control.input.focus({ preventScroll: true });
+    this.element.scrollIntoView({ block: "nearest" });
+    this.element.classList.add("pointed-out");
+    const forget = () => this.element.classList.remove("pointed-out");
+    this.element.addEventListener("focusout", forget, { once: true });
+  }
+
+  #build() {
+    const { name, words } = this;
+    this.#control = controlFor(this.schema, this.usual, words, this.#offered, (value) => {
+      this.#set(value);
+      this.onChange();
+    });
+    const { input, below = [], show } = this.#control;
+    input.id = `option-${name}`;
+    input.setAttribute("aria-describedby", `about-${name}`);
+    this.element.replaceChildren(
+      html("label", { for: input.id }, words.label),
+      input,
+      ...below,
+      html("p", { class: "about", id: `about-${name}` }, words.about ?? ""),
+    );
+    show(this.value);
   }
 
   #set(value) {

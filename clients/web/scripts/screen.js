@@ -1,21 +1,32 @@
 // The parts of the page that a view fills: heading, picture, notes, panels and the error banner.
 
 import { html } from "./dom.js";
+import { withRemedies } from "./remedies.js";
 
 const part = (id) => document.getElementById(id);
+
+/** On a phone the picture is pinned over the options, and the styles need its height. */
+export function keepClearOfPicture() {
+  const picture = document.querySelector(".picture");
+  const note = () => document.body.style.setProperty("--pinned", `${picture.offsetHeight}px`);
+  new ResizeObserver(note).observe(picture);
+}
 
 /** Opening a Screen closes the one before: its `signal` aborts, and it can draw no more. */
 export class Screen {
   static #current = null;
   #lifetime = new AbortController();
   #waiting = null;
+  #notes = "[]";
   signal = this.#lifetime.signal;
+  form = null; // whose controls the notes and errors lead to
 
   constructor(title) {
     Screen.close();
     Screen.#current = this;
     this.#fill("title", [title]);
-    for (const id of ["facts", "actions", "view", "notes", "panels"]) this.#fill(id, []);
+    part("title").title = title;
+    for (const id of ["facts", "actions", "deliver", "view", "notes", "panels"]) this.#fill(id, []);
     this.clearProblem();
   }
 
@@ -36,15 +47,19 @@ export class Screen {
     this.#fill("actions", elements);
   }
 
+  /** The main button, which stays beside the title. */
+  setDelivery(...elements) {
+    this.#fill("deliver", elements);
+  }
+
   setPanels(...elements) {
     this.#fill("panels", elements);
   }
 
   setNotes(notes) {
-    this.#fill(
-      "notes",
-      notes.map((note) => html("li", {}, note)),
-    );
+    if (this.#notes === (this.#notes = JSON.stringify(notes))) return;
+    const item = (note) => html("li", {}, ...withRemedies(note, this.form));
+    this.#fill("notes", [...new Set(notes)].map(item));
   }
 
   show(element) {
@@ -69,7 +84,7 @@ export class Screen {
     else bar.removeAttribute("value");
   }
 
-  /** Runs a task. If it fails, shows why, with a button that runs it again. */
+  /** Runs a task. If it fails, shows why, and offers to run it again if that may help. */
   async attempt(task) {
     try {
       await task();
@@ -78,13 +93,14 @@ export class Screen {
     }
   }
 
-  fail({ message }, retry) {
+  fail({ message, isFinal }, retry) {
     if (this.signal.aborted) return;
-    if (this.#waiting) this.showMessage("Drop an HDR still or clip here, or try a sample.");
+    if (this.#waiting) this.showMessage("No picture yet.");
     const banner = part("problem");
     banner.hidden = false;
-    banner.querySelector("p").textContent = message[0].toUpperCase() + message.slice(1);
-    banner.querySelector("button").onclick = () => {
+    banner.querySelector("p").replaceChildren(...withRemedies(message, this.form));
+    part("retry").hidden = Boolean(isFinal);
+    part("retry").onclick = () => {
       this.clearProblem();
       retry();
     };

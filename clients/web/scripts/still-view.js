@@ -3,72 +3,77 @@
 import { fetchBlob, fetchJson } from "./api.js";
 import { stillCommand } from "./curl.js";
 import { CurvePlot } from "./curve-plot.js";
-import { html, paint } from "./dom.js";
-import { ExportPanel, outputName, save } from "./export-panel.js";
+import { paint, segments } from "./dom.js";
+import { downloadButton, ExportPanel, outputName, save } from "./export-panel.js";
 import { Gallery } from "./gallery.js";
 import { coalesce } from "./timing.js";
 import { Upload } from "./upload.js";
 import { Wipe } from "./wipe.js";
 
-const EXTENSIONS = { png: "png", jpeg: "jpg", webp: "webp", avif: "avif" };
 const PREVIEW_SIDE = 2048;
 const TILE_SIDE = 640;
 
-export async function showStill(screen, form, source) {
-  form.startInput(null);
-  screen.wait("Uploading…");
-  const onUpload = (fraction) =>
-    fraction < 1 ? screen.wait("Uploading…", fraction) : screen.wait("Reading…");
-  const upload = await Upload.send(source.file, "still", screen.signal, { onUpload });
-  screen.setNotes(upload.info.notes);
-  new StillView(screen, form, source, upload).refresh();
+export function showStill(screen, form, source) {
+  form.startInput("still", source.file);
+  new StillView(screen, form, source).refresh();
 }
 
 class StillView {
   #comparing = false;
   #clippedAt = null;
+  #readAs = null; // the overrides that the pictures were drawn with
+  #wipe = new Wipe();
+  #exporter = new ExportPanel();
 
-  constructor(screen, form, source, upload) {
-    const { width, height } = upload.info;
-    Object.assign(this, { screen, form, source, upload });
-    this.wipe = new Wipe(width, height);
-    this.gallery = new Gallery(form, width, height);
+  constructor(screen, form, source) {
+    Object.assign(this, { screen, form, source, fields: form.file });
+    this.upload = new Upload(source.file, "still", screen.signal);
     this.plot = new CurvePlot(screen.signal, { withHistogram: true });
-    this.format = html(
-      "select",
-      { "aria-label": "Format", change: () => this.#showCommand() },
-      ...Object.keys(EXTENSIONS).map((value) => html("option", { value }, value.toUpperCase())),
-    );
-    this.exporter = new ExportPanel(() => screen.attempt(() => this.#download()), this.format);
+    this.downloadButton = downloadButton(() => screen.attempt(() => this.#download()));
     const draw = coalesce(() => this.#draw());
     this.refresh = () => {
-      this.#showCommand();
+      const { name, query } = this.#exported();
+      const everything = { ...this.fields.overrides(), ...query };
+      this.#exporter.command = stillCommand(source, name, everything);
       screen.attempt(draw);
     };
-    screen.setActions(this.#layoutSwitch());
-    screen.setPanels(this.plot.element, this.exporter.element);
     form.onChange(this.refresh, screen.signal);
   }
 
-  #layoutSwitch() {
-    const buttons = ["Before and after", "All operators"].map((label, index) => {
-      const click = () => {
-        for (const each of buttons) each.setAttribute("aria-pressed", each === buttons[index]);
-        this.#comparing = index === 1;
-        this.refresh();
-      };
-      return html("button", { "aria-pressed": index === 0, click }, label);
-    });
-    return html("div", { class: "segments", role: "group", "aria-label": "Layout" }, ...buttons);
-  }
-
   async #draw() {
+    await this.#read();
     const values = this.form.values();
     await Promise.all([
       this.#drawAnalysis(values),
       this.#comparing ? this.#drawGallery() : this.#drawWipe(values),
     ]);
     this.screen.clearProblem();
+  }
+
+  async #read() {
+    const { screen, upload } = this;
+    const overrides = JSON.stringify(this.fields.overrides());
+    // Until the server has the file with these overrides, a download would have the old ones.
+    this.downloadButton.disabled = overrides !== this.#readAs;
+    if (overrides === this.#readAs) return;
+    await upload.keep(this.fields, (text, fraction) => screen.wait(text, fraction));
+    if (this.#readAs === null) this.#furnish();
+    const { width, height, notes } = upload.info;
+    this.#readAs = overrides;
+    this.#clippedAt = null;
+    this.gallery = new Gallery(this.form, width, height);
+    this.downloadButton.disabled = false;
+    screen.setNotes(notes);
+  }
+
+  #furnish() {
+    const layout = segments("Layout", ["Before and after", "All operators"], (index) => {
+      this.#comparing = index === 1;
+      this.refresh();
+    });
+    this.screen.setActions(layout);
+    this.screen.setDelivery(this.downloadButton);
+    this.screen.setPanels(this.plot.element, this.#exporter.element);
   }
 
   async #drawAnalysis(values) {
@@ -85,10 +90,11 @@ class StillView {
       this.#preview("image", values, PREVIEW_SIDE),
       exposure !== this.#clippedAt && this.#preview("clipped", { exposure }, PREVIEW_SIDE),
     ]);
-    paint(this.wipe.after, after);
-    if (before) paint(this.wipe.before, before);
+    this.#wipe.shape = after.width / after.height;
+    paint(this.#wipe.after, after);
+    if (before) paint(this.#wipe.before, before);
     this.#clippedAt = exposure;
-    this.screen.show(this.wipe.element);
+    this.screen.show(this.#wipe.element);
   }
 
   #drawGallery() {
@@ -102,18 +108,18 @@ class StillView {
   }
 
   #exported() {
-    const format = this.format.value;
-    const name = outputName(this.source.name, EXTENSIONS[format]);
-    return { name, query: { ...this.form.values(), format } };
-  }
-
-  #showCommand() {
-    const { name, query } = this.#exported();
-    this.exporter.command = stillCommand(this.source, name, query);
+    const { format = "png", ...rest } = this.fields.output();
+    const name = outputName(this.source.name, format === "jpeg" ? "jpg" : format);
+    return { name, query: { ...this.form.values(), format, ...rest } };
   }
 
   async #download() {
     const { name, query } = this.#exported();
-    save(await this.upload.ask(fetchBlob, "image", query), name);
+    const { notes } = this.upload.info;
+    // Writing adds notes of its own. The header's are cut short, so the others are matched loosely.
+    const isNew = (note) => !notes.some((known) => known.startsWith(note));
+    const onHeaders = (get) =>
+      this.screen.setNotes([...notes, ...JSON.parse(get("Tonewave-Notes") ?? "[]").filter(isNew)]);
+    save(await this.upload.ask(fetchBlob, "image", query, { onHeaders }), name);
   }
 }

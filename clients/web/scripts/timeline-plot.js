@@ -17,8 +17,11 @@ function clock(seconds) {
 }
 
 export class TimelinePlot extends Plot {
+  #playhead;
+  #drawPlayhead;
+
   constructor(signal) {
-    super("Brightness over time", { keyframe: "Keyframe", cut: "Cut" }, signal);
+    super("Brightness over time", { keyframe: "Light reading", cut: "New shot" }, signal);
   }
 
   /** `frames` have a time, brightness, keyframe and cut. The axis covers `span` at least. */
@@ -29,19 +32,31 @@ export class TimelinePlot extends Plot {
     const trace = thinned(frames).map((frame) => [frame.time, frame.brightness]);
     const low = frames[0].time;
     const high = Math.max(frames.at(-1).time, low + span);
+    this.#playhead = playhead;
     this.draw({
       low,
       high,
       tickLabel: clock,
-      description: `Frames: ${frames.length}, keyframes: ${keyframes.length}, cuts: ${cuts.length}`,
+      description: `Frames: ${frames.length}, readings: ${keyframes.length}, cuts: ${cuts.length}`,
       marks: ({ x, y, points, upright }) => [
         ...thinned(cuts).map(({ time }) => upright("cut", time)),
         svg("polyline", { class: "trace", points: points(trace) }),
         ...thinned(keyframes).map(({ time, brightness }) =>
           svg("circle", { class: "keyframe", cx: x(time), cy: y(brightness), r: 3 }),
         ),
-        ...(playhead === undefined ? [] : [upright("playhead", Math.min(low + playhead, high))]),
+        ...(playhead === undefined ? [] : [this.#newPlayhead(upright, low, high)]),
       ],
     });
+  }
+
+  /** Without drawing the rest again, since this happens at every frame. */
+  movePlayhead(seconds) {
+    this.#playhead = seconds;
+    this.element.querySelector(".playhead")?.replaceWith(this.#drawPlayhead());
+  }
+
+  #newPlayhead(upright, low, high) {
+    this.#drawPlayhead = () => upright("playhead", Math.min(low + this.#playhead, high));
+    return this.#drawPlayhead();
   }
 }

@@ -5,19 +5,25 @@ import { html } from "./dom.js";
 export class Wipe {
   before = html("canvas", { class: "before", role: "img", "aria-label": "Clipped exposure" });
   after = html("canvas", { class: "after", role: "img", "aria-label": "Tone-mapped result" });
+  frame = html("div", { class: "wipe" });
 
-  constructor(width, height) {
+  constructor() {
+    const { frame } = this;
     const slider = html("input", { type: "range", "aria-label": "Divider between the pictures" });
     const divider = html("div", { class: "divider" });
     const tags = [
-      html("span", { class: "tag left" }, "Clipped exposure"),
-      html("span", { class: "tag right" }, "Tonewave"),
+      html("span", { class: "tag left" }, "Before: clipped"),
+      html("span", { class: "tag right" }, "After: Tonewave"),
     ];
-    const frame = html("div", { class: "wipe" }, this.after, this.before, slider, divider, ...tags);
-    frame.style.setProperty("--shape", width / height);
+    frame.append(this.after, this.before, slider, divider, ...tags);
     const move = () => frame.style.setProperty("--split", `${slider.value}%`);
     slider.addEventListener("input", move);
     move();
     this.element = html("div", { class: "stage" }, frame);
+  }
+
+  /** Width over height. */
+  set shape(ratio) {
+    this.frame.style.setProperty("--shape", ratio);
   }
 }
