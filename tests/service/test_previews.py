@@ -71,7 +71,7 @@ def test_dolby_vision_5_comes_as_frames_that_need_no_metadata(api, shared_media)
 
 def test_a_copy_has_its_own_overrides_and_outlives_the_upload(api):
     upload = keep(api, INPUTS / "base_pq.mp4", range="full")
-    copy = api.post(f"{upload}/copy?kind=video&transfer=hlg").json()
+    copy = api.post(f"{upload}/copy?kind=video&transfer=hlg&max_pixels=9999999").json()
     assert [track["type"] for track in copy["tracks"]][:1] == ["video"]
     api.delete(upload).raise_for_status()
     index, _ = run_of(api, f"/v1/uploads/{copy['id']}", duration=0.01, **_SMALL)

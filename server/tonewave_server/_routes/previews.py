@@ -13,6 +13,7 @@ from tonewave_server._access import new_id, not_found
 from tonewave_server._bodies import Workspace
 from tonewave_server._events import RESULT, UPLOAD
 from tonewave_server._limits import video_memory
+from tonewave_server._overrides import within_limit
 from tonewave_server._parameters import documented, schemas_of, split_query
 from tonewave_server._problems import as_refusal
 from tonewave_server._responses import Download, binary_content
@@ -58,10 +59,9 @@ async def get_frames(
     exposure = Options.parse(chosen).exposure
     folder, kept = await asyncio.to_thread(service.uploads.use, owner, id, "video")
     run = previews.Run(
-        tags=kept.tags,
+        tags=within_limit(kept.tags, settings.max_video_pixels),
         selection=selection,
         exposure=exposure,
-        max_pixels=settings.max_video_pixels,
         most_bytes=min(_MOST_BYTES, int(settings.max_disk * _SHARE_OF_DISK)),
         most_seconds=settings.processing_seconds * _SHARE_OF_TIME,
         **shape.model_dump(exclude={"duration"}),

@@ -28,7 +28,7 @@ router.include_router(previews.router)
 _KIND = {"kind": UploadRecord.model_json_schema()["properties"]["kind"]}
 # Some videos open only with these. They serve the check alone, and are not kept.
 _OPENING = {name: schemas_of(Selection)[name] for name in ("video_track", "salvage")}
-_PARAMETERS = documented(_KIND, {**STILL_TAGS, **VIDEO_TAGS}, _OPENING)
+_PARAMETERS = documented(_KIND, VIDEO_TAGS, _OPENING)
 
 
 class Track(BaseModel):

@@ -38,14 +38,13 @@ _CONVERTED = (
 class Run:
     """Which frames are wanted, and the limits at which the run ends early."""
 
-    tags: dict[str, Any]
+    tags: dict[str, Any]  # with `max_pixels` among them
     selection: Selection
     fps: float | None
     max_width: int
     max_height: int
     exposure: float
     raw: bool
-    max_pixels: int
     most_bytes: int
     most_seconds: float
 
@@ -57,9 +56,11 @@ def write_run(_: Channel, source: Path, run: Run, destination: Path, boundary: s
     from tonewave.media._video.reading.settings import ReadSettings
 
     deadline = time.monotonic() + run.most_seconds
+    tags = checked_overrides(run.tags)
+    max_pixels = tags.pop("max_pixels")
     settings = ReadSettings(
-        Overrides(**checked_overrides(run.tags)),
-        run.max_pixels,
+        Overrides(**tags),
+        max_pixels,
         run.max_width,
         run.max_height,
         run.fps,
