@@ -28,7 +28,7 @@ def add_output_flags(parser: argparse.ArgumentParser, only: Collection[str] = ()
 
 
 def add_quiet_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-q", "--quiet", action="store_true", help="Show errors only.")
+    parser.add_argument("-q", "--quiet", action="store_true", help="Show errors and warnings only.")
 
 
 def frame_rate(text: str) -> float:

@@ -1,24 +1,19 @@
-"""Mapping a folder: which file becomes which, and a tally of how each one went."""
+"""Mapping many files into a folder: which file becomes which, and a tally of how each one went."""
 
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
 from pathlib import Path
 
-from tonewave import BackendError, InputError, OptionError, OutOfMemoryError, TonewaveError
-from tonewave.media._files import media_kind
-from tonewave_cli._finished import fingerprint, is_finished, record, recorded
+from tonewave import BackendError, InputError, OutOfMemoryError, TonewaveError
+from tonewave_cli._clutter import kind_of
+from tonewave_cli._finished import Origin, recorded
+from tonewave_cli._inputs import Inputs
 from tonewave_cli._recipe import Convert, Notes, Recipe
 from tonewave_cli._terminal import explain, progress_bar, say
-
-# What cameras and editors leave beside pictures. Any other file that is not media is an error.
-_SIDECARS = {
-    *(".txt", ".md", ".csv", ".tsv", ".json", ".xml", ".xmp", ".aae", ".log", ".nfo"),
-    *(".srt", ".vtt", ".ass", ".cube", ".ini", ".db"),
-}
 
 
 class BatchError(TonewaveError):
@@ -42,38 +37,41 @@ class Outcome:
 Runner = Callable[[Sequence[Task]], Iterable[Outcome]]
 
 
-def map_folder(
-    folder: Path, target: Path, recipe: Recipe, run: Runner, *, overwrite: bool, quiet: bool
+def map_many(
+    names: Sequence[str], target: Path, recipe: Recipe, run: Runner, *, overwrite: bool, quiet: bool
 ) -> int:
-    """The exit status: 1 if any file failed."""
-    if target.exists() and not target.is_dir():
-        raise OptionError(f"{target} is a file, and a folder's output is a folder")
-    if target.exists() and target.samefile(folder):
-        raise OptionError("the output folder is the input folder; choose another")
-    tasks, settled = _plan(folder, target, recipe)
-    if not tasks and not any(outcome.error for outcome in settled):
-        raise InputError(f"{folder} holds no stills or clips")
-    # Taken first, so that an input which changes while it is being mapped is mapped again.
-    made_from = {task.source: fingerprint(task.source, recipe) for task in tasks}
+    """Map these files, folders and patterns. The exit status is 1 if any file failed."""
+    inputs = Inputs(names, target)
+    tasks = _plan(inputs, target, recipe)
+    if not tasks and not inputs.failed:
+        raise InputError(
+            f"{names[0]} holds no stills or clips"
+            if len(names) == 1
+            else "none of the inputs is a still or a clip"
+        )
+    for path, reason in inputs.passed_over.items():
+        _report(Outcome(path, (f"left alone: {reason}",)), quiet)
+    for path, error in inputs.failed.items():
+        _report(Outcome(path, error=error), quiet)
+    origins = {task.source: Origin(task.source, recipe) for task in tasks}
     pending: dict[Path, Task] = {}
     unrecorded = 0
     for task in tasks:
-        if overwrite or not is_finished(task.source, task.destination, made_from[task.source]):
+        if overwrite or not origins[task.source].is_finished(task.destination):
             pending[task.source] = task
         else:
             unrecorded += recorded(task.destination) is None
-    mapped = failed = 0
-    with progress_bar(folder.name, "file", quiet=quiet) as advance:
+    mapped, failed = 0, len(inputs.failed)
+    with progress_bar(target.name, "file", quiet=quiet) as advance:
         advance(0, len(pending))
-        outcomes = run(list(pending.values())) if pending else ()
-        for index, outcome in enumerate(chain(settled, outcomes)):
+        for done, outcome in enumerate(run(list(pending.values())) if pending else (), 1):
             _report(outcome, quiet)
-            failed += outcome.error is not None
-            if index >= len(settled):
-                if outcome.error is None:
-                    mapped += 1
-                    record(pending[outcome.source].destination, made_from[outcome.source])
-                advance(index + 1 - len(settled), len(pending))
+            if outcome.error is None:
+                mapped += 1
+                origins[outcome.source].mark(pending[outcome.source].destination)
+            else:
+                failed += 1
+            advance(done, len(pending))
     if unrecorded:
         say(f"warning: {unrecorded} skipped by age alone: the flags that made them are not known")
     tally = [f"{mapped} mapped"]
@@ -82,6 +80,8 @@ def map_folder(
     if failed:
         tally.append(f"{failed} failed")
     if not quiet:
+        if inputs.passed_over:
+            say(f"{len(inputs.passed_over)} passed over as neither a still nor a clip")
         say(", ".join(tally))
     return 1 if failed else 0
 
@@ -108,56 +108,39 @@ def _report(outcome: Outcome, quiet: bool) -> None:
         say(f"{outcome.source}: {outcome.error}")
 
 
-def _plan(folder: Path, target: Path, recipe: Recipe) -> tuple[list[Task], list[Outcome]]:
-    """The work to do, and the files whose outcome is known without doing any."""
+def _plan(inputs: Inputs, target: Path, recipe: Recipe) -> list[Task]:
+    """The work to do. Files whose outcome is known without doing any are noted in `inputs`."""
     extensions = {video: recipe.extension(is_video=video) for video in (False, True)}
     is_video: dict[Path, bool] = {}
-    settled: list[Outcome] = []
-    for path in _files_in(folder, target.resolve(), settled):
+    for path in inputs.places:
         try:
-            video = media_kind(path) == "video"
+            if kind := kind_of(path):
+                is_video[path] = kind == "video"
+            else:
+                inputs.passed_over[path] = "not a still or a clip"
         except TonewaveError as error:
-            settled.append(Outcome(path, error=str(error)))
-            continue
-        if video and path.suffix.lower() in _SIDECARS:
-            settled.append(Outcome(path, ("left alone: not a still or a clip",)))
-        else:
-            is_video[path] = video
-    names = output_names({path: extensions[video] for path, video in is_video.items()})
-    inputs = {os.path.realpath(path) for path in is_video}
+            inputs.failed[path] = str(error)
+    wanted = {path: extensions[video] for path, video in is_video.items()}
+    originals = {os.path.realpath(path) for path in inputs.places}
     tasks = []
-    for path, name in names.items():
-        destination = target / path.with_name(name).relative_to(folder)
-        if os.path.realpath(destination) in inputs:
-            settled.append(Outcome(path, error=f"its output would overwrite {destination}"))
+    for path, name in output_names(wanted, inputs.places).items():
+        destination = target / inputs.places[path] / name
+        if os.path.realpath(destination) in originals:
+            inputs.failed[path] = f"its output would overwrite {destination}"
         else:
             tasks.append(Task(path, destination, is_video[path]))
-    return tasks, settled
+    return tasks
 
 
-def _files_in(folder: Path, excluded: Path, settled: list[Outcome]) -> Iterator[Path]:
-    """Every file at any depth, but for hidden ones and those in the `excluded` folder."""
-    try:
-        entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    except OSError as error:
-        settled.append(Outcome(folder, error=f"cannot list the folder: {error.strerror}"))
-        return
-    for path in entries:
-        # Unlike Path's, these do not raise for an entry that may not be examined.
-        if os.path.isfile(path) or not os.path.exists(path):  # noqa: PTH110, PTH113
-            yield path
-        elif path.is_symlink() or not path.is_dir():
-            settled.append(Outcome(path, ("left alone: not a plain file or folder",)))
-        elif path.resolve() != excluded:
-            yield from _files_in(path, excluded, settled)
+def output_names(
+    extensions: dict[Path, str], places: Mapping[Path, Path] | None = None
+) -> dict[Path, str]:
+    """a.exr becomes a.png, unless a.hdr goes to the same place: then a.exr.png and a.hdr.png."""
 
-
-def output_names(extensions: dict[Path, str]) -> dict[Path, str]:
-    """a.exr becomes a.png, unless there is also a.hdr: then a.exr.png and a.hdr.png."""
-
-    def key(path: Path, name: str) -> tuple[Path, str]:
+    def key(path: Path, name: str) -> str:
         # Some file systems ignore case, and how accents are composed.
-        return path.parent, unicodedata.normalize("NFC", name).casefold()
+        place = places[path] if places else path.parent
+        return unicodedata.normalize("NFC", str(place / name)).casefold()
 
     claims = Counter(key(path, path.stem + extension) for path, extension in extensions.items())
     taken = set(claims)

@@ -79,13 +79,13 @@ def without_secrets(message: str, arguments: Sequence[str]) -> str:
     return message
 
 
-def _refuse_url(name: str) -> None:
+def refuse_url(name: str) -> None:
     if _LIVE_URL.match(name):
         raise OptionError(f"{name} is a live URL, which only 'tonewave stream' takes")
 
 
 def source_of(name: str) -> str | BinaryIO:
-    _refuse_url(name)
+    refuse_url(name)
     if name != STANDARD:
         return name
     if is_terminal(sys.stdin):
@@ -94,7 +94,7 @@ def source_of(name: str) -> str | BinaryIO:
 
 
 def destination_of(name: str) -> str | BinaryIO:
-    _refuse_url(name)
+    refuse_url(name)
     if name != STANDARD:
         return name
     if is_terminal(sys.stdout):

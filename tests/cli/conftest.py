@@ -58,6 +58,17 @@ def run(capfd, monkeypatch, tmp_path):
     return run
 
 
+@pytest.fixture
+def put(tmp_path, still):
+    def put(name, source=still):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(source if isinstance(source, bytes) else source.read_bytes())
+        return path
+
+    return put
+
+
 def ffmpeg(*arguments, stdin=b""):
     command = [FFMPEG, "-v", "error", *map(str, arguments)]
     return subprocess.run(command, input=stdin, stdout=subprocess.PIPE, check=True).stdout

@@ -11,17 +11,6 @@ from tonewave_cli._finished import recorded
 from tonewave_cli._folder import output_names
 
 
-@pytest.fixture
-def put(tmp_path, still):
-    def put(name, source=still):
-        path = tmp_path / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(source if isinstance(source, bytes) else source.read_bytes())
-        return path
-
-    return put
-
-
 def test_a_bad_file_is_reported_and_the_rest_are_mapped(run, put, clip, tmp_path):
     put("in/a.exr")
     put("in/broken.exr", b"\x76\x2f\x31\x01 and no more")
