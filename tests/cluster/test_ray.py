@@ -77,6 +77,15 @@ def test_a_node_dies_and_the_outputs_still_equal_a_local_runs(cluster, library, 
     assert contents(tmp_path / "ray") == contents(tmp_path / "local")
 
 
+def test_several_inputs_and_patterns_keep_their_times(cluster, tmp_path):
+    for name in ("a.exr", "b.hdr"):
+        write_sample(tmp_path / name, width=32, height=18)
+    arguments = ["map", "*.exr", "b.hdr", "out", "--ray", cluster.address]
+    tonewave(*arguments, environment=cluster.environment, cwd=tmp_path)
+    for name, made in {"a.exr": "out/a.png", "b.hdr": "out/b.png"}.items():
+        assert (tmp_path / made).stat().st_mtime_ns == (tmp_path / name).stat().st_mtime_ns
+
+
 def test_a_wrong_address_is_one_line(cluster, tmp_path):
     write_sample(tmp_path / "a.exr", width=16, height=16)
     for address, status in ((f"127.0.0.1:{free_port()}", 1), ("nonsense", 2)):
