@@ -38,6 +38,7 @@ class Allowance:
         self.capacity = capacity
         self._shares, self._on_hold = Shares(capacity, owners), on_hold
         self._held = Counter[str]()
+        self._only_owner = next(iter(owners)) if len(owners) == 1 else ""
 
     @property
     def used(self) -> int:
@@ -53,7 +54,7 @@ class Allowance:
 
     def has_room(self, amount: int, owner: str | None = None) -> bool:
         """A still or a job that is too large for a key's share may run as its only work."""
-        owner = owner or current_owner.get()
+        owner = self._payer(owner)
         _require_within(amount, self.capacity, "the limit is")
         if amount > self._shares.most_for(owner) and not self._held[owner]:
             return amount <= self.free
@@ -61,12 +62,12 @@ class Allowance:
 
     def has_spare(self, amount: int) -> bool:
         """For what only makes work smoother. Admitting work comes first."""
-        is_in_share = amount <= self._shares.room_for(current_owner.get(), self._held)
+        is_in_share = amount <= self._shares.room_for(self._payer(), self._held)
         return is_in_share and self.used + amount <= self.capacity / 2
 
     @contextmanager
     def hold(self, amount: int, owner: str | None = None) -> Iterator[None]:
-        owner = owner or current_owner.get()
+        owner = self._payer(owner)
         if not self.has_room(amount, owner):
             message = "the memory allowed for work in flight is in use"
             if amount <= self.free:
@@ -82,8 +83,11 @@ class Allowance:
     def hold_for_stream(self, amount: int) -> AbstractContextManager[None]:
         """A stream need never end, so it never has what is kept for other keys."""
         _require_within(amount, self.capacity, "the limit is")
-        _require_within(amount, self._shares.most_for(current_owner.get()), "one key may have")
+        _require_within(amount, self._shares.most_for(self._payer()), "one key may have")
         return self.hold(amount)
+
+    def _payer(self, owner: str | None = None) -> str:
+        return self._only_owner or owner or current_owner.get()
 
 
 def _require_within(amount: int, most: int, whose: str) -> None:

@@ -89,6 +89,21 @@ def test_live_streams_are_refused_and_files_are_not(full, transport_stream):
         assert not lone.errors
 
 
+def test_old_clients_that_push_files_are_not_taken_for_live(full, transport_stream):
+    wait_until_idle(full)
+    with camera(full, SOURCE | LIVE) as live:
+        until_measured(full, live)
+        with (
+            Sender(full, SOURCE, frames()) as raw,
+            Sender(full, CONTAINER, live_chunks(transport_stream)) as encoded,
+        ):
+            wait_until(lambda: raw.outputs and encoded.outputs)
+            seen = live.outputs
+            wait_until(lambda: live.outputs > seen + 150)  # longer than a trial
+            assert not (raw.errors or encoded.errors)
+            assert full.metric("tonewave_live_streams") == 1
+
+
 def test_small_live_streams_are_all_admitted(roomy, transport_stream):
     wait_until_idle(roomy)
     senders = [camera(roomy), camera(roomy, SOURCE | LIVE), camera(roomy, drop_late=True)]

@@ -62,12 +62,9 @@ def test_an_endless_message_is_not_kept(server):
     with bare_stream(server) as connection:
         before = process.memory_info().rss
         connection.sendall(wire(Opcode.BINARY, b"", fin=False))
-        try:
-            for _ in range(100):
-                connection.sendall(piece)
-            read_until(connection, b"invalid-input")
-        except ConnectionError:  # Older versions of uvicorn close at once.
-            pass
+        for _ in range(100):
+            connection.sendall(piece)
+        read_until(connection, b"invalid-input")
         assert process.memory_info().rss - before < 40 * 2**20
 
 

@@ -1,6 +1,5 @@
 """uvicorn's own WebSocket framing, held to each stream's limits."""
 
-import asyncio
 from typing import Any
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
@@ -19,8 +18,6 @@ class BoundedWebSocket(WebSocketsSansIOProtocol):
         super().__init__(*arguments, **keywords)
         self._binary_limit = self._unfinished = 0
         self._is_awaited = self._is_held = self._is_discarding = False
-        self._has_room = asyncio.Event()  # Older versions of uvicorn buffer output without end.
-        self._has_room.set()
 
     async def run_asgi(self) -> None:
         extensions: dict[str, Any] = self.scope["extensions"]
@@ -45,20 +42,6 @@ class BoundedWebSocket(WebSocketsSansIOProtocol):
             return await super().receive()
         finally:
             self._is_awaited = False
-
-    async def send(self, message: Any) -> None:
-        await self._has_room.wait()
-        await super().send(message)
-
-    def pause_writing(self) -> None:
-        self._has_room.clear()
-
-    def resume_writing(self) -> None:
-        self._has_room.set()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._has_room.set()
-        super().connection_lost(exc)
 
     def _apply_limit(self) -> None:
         is_over = self._unfinished > self._binary_limit + LONGEST_TEXT
