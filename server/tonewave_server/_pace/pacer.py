@@ -186,6 +186,4 @@ class Pacer:
 
 def no_room() -> RefusalError:
     message = "the server has no time for another live stream without making others late"
-    refusal = RefusalError("busy", message, limit="cores")
-    refusal.retry_after = _RETRY_SECONDS
-    return refusal
+    return RefusalError("busy", message, limit="cores", retry_after=_RETRY_SECONDS)
