@@ -158,6 +158,8 @@ def test_choices_that_clash_are_explained_and_can_be_mended(page, numbered):
     enter(page, "bitrate", "<b id=injected>")
     expect(page.locator("#problem")).to_contain_text("<b id=injected>")
     assert page.locator("#injected").count() == 0
+    enter(page, "bitrate", "codec")
+    expect(page.locator("#problem")).to_contain_text("(got 'codec')")
 
 
 @pytest.mark.parametrize("data", [b"", b"just some text"])

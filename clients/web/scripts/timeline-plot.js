@@ -21,7 +21,7 @@ export class TimelinePlot extends Plot {
   #drawPlayhead;
 
   constructor(signal) {
-    super("Brightness over time", { keyframe: "Light reading", cut: "New shot" }, signal);
+    super("Brightness over time", { keyframe: "Reading", cut: "Cut" }, signal);
   }
 
   /** `frames` have a time, brightness, keyframe and cut. The axis covers `span` at least. */

@@ -12,8 +12,8 @@ export class Wipe {
     const slider = html("input", { type: "range", "aria-label": "Divider between the pictures" });
     const divider = html("div", { class: "divider" });
     const tags = [
-      html("span", { class: "tag left" }, "Before: clipped"),
-      html("span", { class: "tag right" }, "After: Tonewave"),
+      html("span", { class: "tag left" }, "Before", html("span", {}, ": clipped")),
+      html("span", { class: "tag right" }, "After", html("span", {}, ": Tonewave")),
     ];
     frame.append(this.after, this.before, slider, divider, ...tags);
     const move = () => frame.style.setProperty("--split", `${slider.value}%`);

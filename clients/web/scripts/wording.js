@@ -12,6 +12,7 @@ const OPTIONS = {
   source_peak: {
     label: "Brightest highlight",
     about: "The level in the original that becomes pure white, in nits.",
+    restsAt: 1000,
     unset: "auto",
   },
   sdr_white: {
@@ -39,6 +40,7 @@ const OPTIONS = {
   pool_radius: {
     label: "Frames averaged in a reading",
     about: "How many frames on each side are measured with it. More is steadier.",
+    restsAt: 3,
     unset: "auto",
   },
   dither: { label: "Hide banding", about: "Smooths skies and gradients with a fine pattern." },
