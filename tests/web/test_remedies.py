@@ -96,7 +96,8 @@ def test_a_page_of_a_stack_and_its_white_can_be_chosen(page, tmp_path):
     tifffile.imwrite(tmp_path / "pages.tif", pages, photometric="rgb", metadata=None)
     pick(page, tmp_path / "pages.tif")
     follow(page, "--layer", "layer")
-    enter(page, "layer", "7")
+    enter(page, "layer", "?")
+    expect(page.locator("#problem")).to_contain_text("2")
     offers_no_retry(page)
     enter(page, "layer", "2")
     enter(page, "linear_white", "50.75")  # a quarter of SDR white, which is code 137

@@ -153,7 +153,7 @@ const SOURCE = {
   },
   layer: {
     label: "Layer",
-    about: "The name or number of a layer or page, in a file that has several.",
+    about: "The name or number of a layer or page. Type ? to see which the file has.",
     unset: "Main picture",
   },
   video_track: { label: "Picture track", about: "Which of the file's videos.", unset: "Main" },
