@@ -72,7 +72,7 @@ def configure(parser: ArgumentParser) -> None:
     flags.add_option_flags(parser)
     wanted = (*ENCODING, *Selection.model_fields, "bit_depth", "quality")
     flags.add_output_flags(parser, only=wanted)
-    add_tag_flags(parser)
+    add_tag_flags(parser, without=("layer", "max_pixels"))
 
 
 def run(arguments: Namespace) -> int:

@@ -16,7 +16,7 @@ _ENCODED_OUTPUTS = ("fmp4", "mpegts", "flv", "mkv")
 _OutputFormat = Literal[
     "yuv420p", "nv12", "rgb24", "jpeg", "fmp4", "mpegts", "flv", "mkv", "yuv420p10le", "p010le"
 ]
-_TAGS = {"transfer", "primaries", "matrix", "range", "chroma_location"}
+_TAGS = {"transfer", "primaries", "matrix", "range", "chroma_location", "linear_white"}
 
 
 class _Strict(BaseModel):
@@ -32,6 +32,7 @@ class _Input(BaseModel):
     transfer: str | None = None
     primaries: str | tuple[float, ...] | None = None
     matrix: str | None = None
+    linear_white: float | None = None
     range: str | None = None
     chroma_location: str | None = None
     fps: Fps | None = None
