@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import unicodedata
 from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, Self
@@ -61,7 +62,8 @@ class AsyncClient:
                 "/v1/images",
                 query=parameters,
                 body=body,
-                repeatable=parameters.get("session") is None,  # It would count as two frames.
+                # In a session it would count as two frames.
+                repeatable=all(_folded(n) != "session" or v is None for n, v in parameters.items()),
             )
         with self._interpreting():
             frame = response.headers.get("Tonewave-Frame")
@@ -195,8 +197,8 @@ class AsyncClient:
         """
         start = {
             "type": "start",
-            "input": dict(input),
-            "output": dict(output or {}),
+            "input": _side(input),
+            "output": _side(output or {}),
             "options": dict(options or {}),
             "session": session,
             "stats": stats,
@@ -212,6 +214,22 @@ class AsyncClient:
             yield
         except (KeyError, TypeError, ValueError) as error:
             raise not_understood(self._endpoint.url) from error
+
+
+def _folded(text: str) -> str:
+    """As the server compares names."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text))).lower()
+
+
+def _side(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A stream's input or output. What the client itself reads gets its proper spelling."""
+    side = dict(fields)
+    for key in fields:
+        if (name := _folded(str(key))) in {"format", "fps", "live"} and name not in side:
+            side[name] = side.pop(key)
+    if isinstance(side.get("format"), str):
+        side["format"] = _folded(side["format"])
+    return side
 
 
 def _path(collection: str, identifier: str) -> str:

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from tonewave import OptionError, Options
+from tonewave._spelling import respelt
 from tonewave_server._bodies import receive_json
 from tonewave_server._parameters import Fps
 from tonewave_server._problems import validated
@@ -43,7 +44,7 @@ async def create_session(request: Request, service: TheService, owner: Owner) ->
     service.drain.refuse_new_work()
     if request.query_params:
         raise OptionError("a session's options belong in the JSON body, not in the query string")
-    values = await receive_json(request, service)
+    values = respelt(await receive_json(request, service), ["fps"])
     pace = validated(_Pace, values)
     values.pop("fps", None)
     service.backend.options(values)

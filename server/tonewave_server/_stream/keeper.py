@@ -36,7 +36,7 @@ class Keeper:
                 if start.checkpoint is None:
                     raise
         record = stored or SessionRecord(owner=owner)
-        options = Options.parse(record.options | start.options)
+        options = Options.parse(record.options | Options._respelt(start.options))
         record = record.taken(options, start.input.fps)
         if start.checkpoint:
             record = record.at(Checkpoint(start.checkpoint.frame, start.checkpoint.state))

@@ -1,11 +1,13 @@
 """The `start` message, checked and turned into a plan."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
 
 from tonewave import Frame, LimitError, OptionError, Options
-from tonewave._formats import TEN_BIT_FORMS, pixel_format
+from tonewave._checked import Checked
+from tonewave._formats import FORMATS, TEN_BIT_FORMS, pixel_format
+from tonewave._spelling import did_you_mean
 from tonewave.media import Selection, VideoOutput
 from tonewave_server._mapper import CONTAINER, Plan
 from tonewave_server._overrides import check_tags
@@ -19,12 +21,9 @@ _OutputFormat = Literal[
 _TAGS = {"transfer", "primaries", "matrix", "range", "chroma_location", "linear_white"}
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class _Input(BaseModel):
+class _Input(Checked):
     model_config = ConfigDict(extra="allow")  # the rest is for Selection
+    _SYNONYMS: ClassVar = {"format": {name: name for name in (CONTAINER, *FORMATS)}}
 
     format: str
     width: int | None = None
@@ -39,8 +38,10 @@ class _Input(BaseModel):
     live: bool | None = None
 
 
-class _Output(BaseModel):
+class _Output(Checked):
     model_config = ConfigDict(extra="allow")  # the rest is for VideoOutput
+    _SYNONYMS: ClassVar = {"format": {"jpg": "jpeg"}}
+    _HUNDRED_PERCENT: ClassVar = {"quality": 100}
 
     format: _OutputFormat | None = None
     quality: int = Field(default=85, ge=1, le=100)
@@ -51,11 +52,11 @@ class _Checkpoint(BaseModel):
     state: Base64Bytes
 
 
-class Start(_Strict):
+class Start(Checked):
     type: Literal["start"]
     input: _Input
     output: _Output = _Output()
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default={})
     session: str | None = None
     stats: bool = False
     drop_late: bool = False
@@ -106,10 +107,11 @@ class Start(_Strict):
 
     def _settings(self) -> dict[str, Any]:
         """Fields of VideoOutput. Those that choose from the input may be given on either side."""
-        chosen = self.input.model_extra or {}
+        chosen = Selection._respelt(self.input.model_extra or {})
         if unknown := sorted(chosen.keys() - Selection.model_fields):
-            raise OptionError(f"unknown option {f'input.{unknown[0]}'[:60]!r}")
-        settings = (self.output.model_extra or {}) | chosen
+            hint = did_you_mean(unknown[0], _Input.model_fields | Selection.model_fields)
+            raise OptionError(f"unknown option {f'input.{unknown[0]}'[:60]!r}{hint}")
+        settings = VideoOutput._respelt(self.output.model_extra or {}) | chosen
         if self.input.format != CONTAINER:
             # An encoder can change the rate, but raw frames are answered one for one.
             allowed = {"frame_rate"} if self.output.format in _ENCODED_OUTPUTS else set()
