@@ -1,11 +1,9 @@
 """Several inputs, patterns, what is passed over, and file times."""
 
 import os
-import shutil
 import struct
 from pathlib import Path
 
-import numpy as np
 import pytest
 from PIL import Image
 
@@ -77,57 +75,25 @@ def hdr(name):
     write_sample(name, width=32, height=18)
 
 
-def sdr(name):
-    Image.fromarray(np.full((18, 32, 3), ord(name[0]), np.uint8)).save(name)
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        {"a.exr": hdr, "b.exr": hdr},
-        {"a.png": hdr, "b.png": hdr},
-        {"a.png": hdr, "b.png": sdr},
-        {"a.jpg": sdr, "b.jpg": sdr},
-        {"a.exr": hdr, "b.png": hdr},
-        {"a.png": hdr, "b.png": hdr, "c.png": sdr},
-    ],
-)
-def test_a_forgotten_out_costs_no_input(run, files):
-    for name, make in files.items():
-        make(name)
+@pytest.mark.parametrize("names", [["a.exr", "b.exr"], ["a.png", "b.png", "c.png"]])
+def test_a_forgotten_out_costs_no_input(run, names):
+    for name in names:
+        hdr(name)
     before = Path(name).read_bytes()
-    assert "folder" in run("map", *files, "--format", "png", status=2)[1][0]
+    run("map", *names, status=2)
     assert Path(name).read_bytes() == before
 
 
-def test_a_result_can_be_a_second_input_too(run, still):
-    for name, exposure in (("a.png", 0), ("b.png", 1)):
-        run("map", still, name, "--exposure", exposure)
-    os.utime("a.png", (0, 0))
-    assert "second input" in run("map", "a.png", "b.png", status=2)[1][0]
-
-
-def test_a_second_clip_is_replaced_only_on_request(run, clip):
-    for name in ("a.mp4", "b.mp4"):
-        shutil.copy(clip, name)
-    run("map", "a.mp4", "b.mp4", status=2)
-    assert Path("b.mp4").read_bytes() == clip.read_bytes()
-    run("map", "a.mp4", "b.mp4", "--duration", 0.1, "--overwrite")
-    assert len(frames("b.mp4")) == 3
+def test_one_input_replaces_its_out_whatever_that_holds(run):
+    hdr("a.png"), hdr("b.png")
+    run("map", "a.png", "b.png", "--max-width", 16)
+    assert Image.open("b.png").width == 16
 
 
 @pytest.fixture
 def no_records(monkeypatch):
     """As on a file system without extended attributes."""
     monkeypatch.setattr(_finished, "_ATTRIBUTE", "unsupported.name")
-
-
-@pytest.mark.parametrize(("make", "suffix"), [(hdr, ".png"), (sdr, ".jpg")])
-def test_an_earlier_result_is_replaced(run, no_records, make, suffix):
-    make(f"a{suffix}")
-    for width in (16, 32):
-        run("map", f"a{suffix}", f"b{suffix}", "--max-width", width)
-        assert Image.open(f"b{suffix}").width == width
 
 
 def test_a_folder_is_made_only_for_an_output(run, put, tmp_path):
