@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from tonewave import Options
 from tonewave.media import Selection, StillOutput, VideoOutput
 
+USUAL_SERVER = "http://127.0.0.1:8000"
 _PLACEHOLDERS = dict.fromkeys(["start", "duration", "gop"], "SECONDS") | (
     dict.fromkeys(["bitrate", "max_bitrate"], "RATE")
 )
@@ -25,6 +26,16 @@ def add_output_flags(parser: argparse.ArgumentParser, only: Collection[str] = ()
     chosen = {name: wanted.pop(name) for name in Selection.model_fields if name in wanted}
     for title, group in {"output": wanted, "which part of a video": chosen}.items():
         _add_fields(parser.add_argument_group(title), group)
+
+
+def add_fps_flag(parser: argparse.ArgumentParser) -> None:
+    text = "The frame rate of a sequence, or of video with no times."
+    parser.add_argument("--fps", type=frame_rate, metavar="N", help=text)
+
+
+def add_webhook_flag(parser: argparse._ActionsContainer) -> None:
+    text = "The server calls this when a clip's job ends."
+    parser.add_argument("--webhook-url", metavar="URL", help=text)
 
 
 def add_quiet_flag(parser: argparse.ArgumentParser) -> None:

@@ -14,12 +14,14 @@ from typing import NoReturn
 import tonewave
 from tonewave_cli._parser import Parser
 from tonewave_cli._terminal import explain, say, without_secrets
+from tonewave_server._slips import warn_of_slips
 
 # Each is the module _commands/NAME.py, with `configure(parser)` and `run(arguments)`. Only the one
 # that is asked for is imported, which keeps start-up quick.
 _COMMANDS = {
     "map": "Tone-map stills, clips, folders or a numbered sequence.",
     "stream": "Tone-map live video, between RTMP, SRT, RTSP, UDP, HLS, pipes and files.",
+    "jobs": "Submit, list, download and delete video jobs on a server.",
     "serve": "Run the HTTP and WebSocket service.",
     "sample": "Write a procedural HDR still or clip.",
     "probe": "Say what a file is and how it would be treated.",
@@ -55,6 +57,7 @@ def _dispatch(argv: list[str]) -> int:
     arguments = parser.parse_args(argv[1:])
     if name != "serve":  # It has logs of its own.
         _show_warnings_as_lines()
+        warn_of_slips()
     return int(command.run(arguments) or 0)
 
 

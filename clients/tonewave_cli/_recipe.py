@@ -13,7 +13,7 @@ from tonewave._overrides import STILL_OVERRIDES
 from tonewave.media._io.atomic import atomic_output
 from tonewave.media._io.source import ByteSource
 from tonewave.media._stills.output import output_for
-from tonewave_cli._terminal import Advance
+from tonewave_cli._terminal import Advance, is_web_url
 
 File = str | BinaryIO
 Notes = tuple[str, ...]
@@ -32,6 +32,12 @@ class Recipe:
     @property
     def still_tags(self) -> dict[str, Any]:
         return {name: self.tags[name] for name in STILL_OVERRIDES if name in self.tags}
+
+    @property
+    def query_options(self) -> dict[str, Any]:
+        """None would be left out of a query, and the default would apply in its place."""
+        chosen = self.options.model_dump(exclude_unset=True)
+        return {name: "off" if value is None else value for name, value in chosen.items()}
 
     @property
     def selection(self) -> dict[str, Any]:
@@ -87,7 +93,7 @@ def opened_for_writing(destination: File) -> Iterator[BinaryIO]:
 @contextmanager
 def as_named_file(source: File) -> Iterator[str]:
     """A name that can be opened more than once, which for a pipe means a temporary copy."""
-    if isinstance(source, str) and (Path(source).is_file() or not Path(source).exists()):
+    if isinstance(source, str) and not _is_special_file(source):
         yield source
         return
     with (
@@ -97,3 +103,7 @@ def as_named_file(source: File) -> Iterator[str]:
         shutil.copyfileobj(pipe, copy)
         copy.flush()
         yield copy.name
+
+
+def _is_special_file(name: str) -> bool:
+    return not is_web_url(name) and Path(name).exists() and not Path(name).is_file()

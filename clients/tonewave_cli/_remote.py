@@ -1,13 +1,11 @@
 """Mapping files on a server."""
 
 import os
-import tempfile
-import zipfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import tonewave_client as service
 from tonewave import Frame, InputError, OptionError, TonewaveError, media
@@ -15,17 +13,11 @@ from tonewave.media._files import (
     media_kind,
     overrides_unused_by_a_still,
     unused_by_a_still,
-    unused_by_frames,
     wants_one_still,
     wants_stills,
 )
-from tonewave.media._io.many_files import Numbering, is_archive, numbered_files
 from tonewave.media._io.paths import refuse_overwriting, sequence_files
 from tonewave.media._io.sink import write_all
-from tonewave.media._io.source import ByteSource
-from tonewave.media._video.reading.demuxing.containers import CONTAINERS
-from tonewave.media._video.reading.demuxing.framing import recognise
-from tonewave.media._video.selection import FPS_IGNORED
 from tonewave_cli._folder import BatchError
 from tonewave_cli._recipe import (
     File,
@@ -34,9 +26,9 @@ from tonewave_cli._recipe import (
     as_named_file,
     clusters_note,
     opened_for_writing,
-    route_note,
 )
-from tonewave_cli._terminal import Advance
+from tonewave_cli._remote_jobs import map_as_job
+from tonewave_cli._terminal import Advance, is_web_url
 
 
 @contextmanager
@@ -70,86 +62,37 @@ def _as_own_errors() -> Iterator[None]:
 
 
 def convert_remotely(
-    client: service.Client, recipe: Recipe, source: File, destination: File, advance: Advance
+    client: service.Client,
+    recipe: Recipe,
+    source: File,
+    destination: File,
+    advance: Advance,
+    *,
+    webhook_url: str | None = None,
 ) -> Notes:
-    sequence = sequence_files(source)
+    sequence = None if is_web_url(source) else sequence_files(source)
     refuse_overwriting(sequence or [source], destination)
+    needs_a_job = webhook_url or is_web_url(destination)
     with _as_own_errors(), as_named_file(source) as name:
-        makes_stills = wants_stills(destination, recipe.output)
-        if sequence and makes_stills:
-            raise OptionError("with --server, a sequence makes a clip; map its folder for stills")
-        if sequence:
-            return _sequence(client, recipe, name, destination, advance)
-        options = _query(recipe.options.model_dump(exclude_unset=True))
         as_still = "layer" in recipe.tags or wants_one_still(destination, recipe.output)
-        if media_kind(name, as_still=as_still) == "still":
-            still = recipe.still_output(destination).model_dump(exclude_none=True)
-            with opened_for_writing(destination) as file:
-                image = client.map_image(Path(name), **options, **still, **recipe.still_tags)
-                write_all(file, image.data)
-            unused = overrides_unused_by_a_still(recipe.tags) + unused_by_a_still(recipe.output)
-            return image.notes + unused + clusters_note(image)
-        with closing(ByteSource(name)) as clip:
-            demuxer = recognise(clip)  # What is not media is refused as such, and with no upload.
-        if makes_stills:
-            output, receiver = _stills(recipe, destination)
-        else:
-            # Defaults are left out, since a server of an earlier release may not know them.
-            output = recipe.video_output(destination).model_dump(exclude_defaults=True)
-            receiver = opened_for_writing(destination)
-        unused = unused_by_frames(recipe.output) if makes_stills else ()
-        if recipe.fps and CONTAINERS[demuxer].times == "none":
-            output["fps"] = recipe.fps
-        elif recipe.fps:
-            unused += (FPS_IGNORED,)
-        with receiver as file:
-            job = client.map_video(
-                Path(name),
-                _WholeWrites(file),  # type: ignore[arg-type]
-                progress=lambda job: advance(job.frames, job.total_frames),
-                **options,
-                **output,
-                **recipe.tags,
-            )
-        return job.notes + unused + clusters_note(job) + route_note(job)
+        if not sequence and (is_web_url(name) or media_kind(name, as_still=as_still) == "video"):
+            return map_as_job(client, recipe, name, destination, advance, webhook_url)
+        if needs_a_job:
+            raise OptionError("only a video file's result can go to a URL, or have a webhook")
+        if not sequence:
+            return _still(client, recipe, name, destination)
+        if wants_stills(destination, recipe.output):
+            raise OptionError("with --server, a sequence makes a clip; map its folder for stills")
+        return _sequence(client, recipe, name, destination, advance)
 
 
-def _stills(
-    recipe: Recipe, destination: File
-) -> tuple[dict[str, Any], AbstractContextManager[BinaryIO]]:
-    """The job's parameters, and where its result goes."""
-    numbering, archives = Numbering.of(destination), is_archive(destination)
-    still = recipe.still_output("" if archives else destination).model_dump(exclude_none=True)
-    output = still | recipe.selection | {"every_frame": bool(numbering) or archives}
-    return output, _unpacked(numbering) if numbering else opened_for_writing(destination)
-
-
-@contextmanager
-def _unpacked(numbering: Numbering) -> Iterator[BinaryIO]:
-    """A file for an archive, whose members then get our names and not the server's."""
-    with numbered_files(numbering, ()) as keep, tempfile.TemporaryFile() as file:
-        yield file
-        try:
-            with zipfile.ZipFile(file) as archive:
-                for member in archive.infolist():
-                    keep(archive.read(member))
-        except zipfile.BadZipFile as error:
-            raise TonewaveError(f"the server's archive of frames is damaged: {error}") from error
-
-
-def _query(options: dict[str, Any]) -> dict[str, Any]:
-    """None would be left out of a query, and the default would apply in its place."""
-    return {name: "off" if value is None else value for name, value in options.items()}
-
-
-class _WholeWrites:
-    """An unbuffered file may take only part of what it is given."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-
-    def write(self, data: bytes) -> None:
-        write_all(self._file, data)
+def _still(client: service.Client, recipe: Recipe, name: str, destination: File) -> Notes:
+    output = recipe.still_output(destination).model_dump(exclude_none=True)
+    with opened_for_writing(destination) as file:
+        image = client.map_image(Path(name), **recipe.query_options, **output, **recipe.still_tags)
+        write_all(file, image.data)
+    unused = overrides_unused_by_a_still(recipe.tags) + unused_by_a_still(recipe.output)
+    return image.notes + unused + clusters_note(image)
 
 
 def _sequence(

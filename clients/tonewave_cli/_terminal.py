@@ -17,6 +17,7 @@ Advance = Callable[[int, int | None], None]
 _LIVE_URL = re.compile(
     r"(?P<scheme>rtmps?|rtsps?|srt|udp)://([^/]*@)?(?P<host>[^/?]*).*", re.I | re.S
 )
+_WEB_URL = re.compile(r"(?P<scheme>https?)://([^/]*@)?(?P<host>[^/?]*).*", re.I | re.S)
 _BIDI_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 
@@ -73,10 +74,15 @@ def explain(error: BaseException) -> str:
 def without_secrets(message: str, arguments: Sequence[str]) -> str:
     """A URL's user, path and query may each hold a key, even in a command that is mistyped."""
     for argument in arguments:
-        if url := _LIVE_URL.search(argument):
+        is_signed = "?" in argument  # unlike a server's address, which is worth showing whole
+        if url := _LIVE_URL.search(argument) or (is_signed and _WEB_URL.search(argument)):
             for form in (url[0], str(Path(url[0]))):
                 message = message.replace(form, f"{url['scheme']}://{url['host']}/...")
     return message
+
+
+def is_web_url(name: object) -> bool:
+    return isinstance(name, str) and bool(_WEB_URL.match(name))
 
 
 def refuse_url(name: str) -> None:

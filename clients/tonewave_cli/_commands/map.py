@@ -1,5 +1,5 @@
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from tonewave_cli._recipe import Convert, Recipe
 from tonewave_cli._terminal import (
     STANDARD,
     destination_of,
+    is_web_url,
     progress_bar,
     refuse_url,
     say,
@@ -32,26 +33,18 @@ def configure(parser: ArgumentParser) -> None:
         metavar="IN",
         nargs="+",
         help="Files, folders or patterns such as '**/*.exr'; one sequence such as shot.%%04d.exr; "
-        "or -.",
+        "-; or, with --server, a clip's URL.",
     )
     add(
         "output",
         metavar="OUT",
         help="A still, a clip or a .cube LUT by extension; numbered stills of a clip, "
-        "such as frame.%%04d.png; a folder, which several inputs need; or -.",
+        "such as frame.%%04d.png; a folder, which several inputs need; -; "
+        "or, with --server, a URL that takes a PUT.",
     )
-    add(
-        "--fps",
-        type=flags.frame_rate,
-        metavar="N",
-        help="The frame rate of a sequence, or of video with no times.",
-    )
+    flags.add_fps_flag(parser)
     add("--lut-size", type=int, default=65, metavar="N", help="Points a side. Default: 65.")
-    add(
-        "--overwrite",
-        action="store_true",
-        help="Map finished files again, or replace an OUT that looks like an input.",
-    )
+    add("--overwrite", action="store_true", help="Among many files, map finished ones again.")
     flags.add_quiet_flag(parser)
     elsewhere = parser.add_argument_group("other machines")
     where = elsewhere.add_mutually_exclusive_group()
@@ -64,6 +57,7 @@ def configure(parser: ArgumentParser) -> None:
         metavar="N",
         help="The part of a GPU that Ray reserves for each file. Default: 0.25.",
     )
+    flags.add_webhook_flag(elsewhere)
     flags.add_option_flags(parser)
     flags.add_output_flags(parser)
     add_tag_flags(parser)
@@ -78,14 +72,19 @@ def run(arguments: Namespace) -> int:
     )
     if not all(arguments.inputs) or not arguments.output:
         raise OptionError("IN and OUT cannot be empty")
+    has_urls = any(map(is_web_url, (*arguments.inputs, arguments.output)))
+    if (has_urls or arguments.webhook_url) and arguments.server is None:
+        raise OptionError("it is a server that fetches, sends to and calls URLs: add --server")
     with ExitStack() as stack:
         convert: Convert = recipe.convert
         if arguments.server is not None:
             from tonewave_cli._remote import connected, convert_remotely
 
-            convert = partial(
-                convert_remotely, stack.enter_context(connected(arguments.server)), recipe
-            )
+            client = stack.enter_context(connected(arguments.server))
+            convert = partial(convert_remotely, client, recipe, webhook_url=arguments.webhook_url)
+        if has_urls:
+            _by_url(arguments, convert)
+            return 0
         if _are_many(arguments, recipe):
             return _many(arguments, recipe, convert)
         _one_file(arguments, recipe, convert)
@@ -120,8 +119,6 @@ def _one_file(arguments: Namespace, recipe: Recipe, convert: Convert) -> None:
         output = _inside(Path(output), Path(name), recipe)
     source, destination = source_of(name), destination_of(output)
     are_files = STANDARD not in {name, output} and Path(name).is_file()
-    if are_files and not arguments.overwrite:
-        out.refuse_a_second_input(Path(name), Path(output))
     origin = Origin(Path(name), recipe) if are_files and not is_lut else None
     with (
         out.folder_made_for(Path(output)),
@@ -132,6 +129,19 @@ def _one_file(arguments: Namespace, recipe: Recipe, convert: Convert) -> None:
         origin.mark(Path(output))
     if warning := out.contradiction(output, recipe.output):
         say(f"warning: {warning}")
+    for note in () if arguments.quiet else notes:
+        say(f"note: {note}")
+
+
+def _by_url(arguments: Namespace, convert: Convert) -> None:
+    (name, *others), output = arguments.inputs, arguments.output
+    if others or any(out.is_folder(each) for each in (name, output) if not is_web_url(each)):
+        raise OptionError("with a URL, give one clip as IN and one file or URL as OUT")
+    with (
+        nullcontext() if is_web_url(output) else out.folder_made_for(Path(output)),
+        progress_bar("job", "frame", quiet=arguments.quiet) as advance,
+    ):
+        notes = convert(source_of(name), destination_of(output), advance)
     for note in () if arguments.quiet else notes:
         say(f"note: {note}")
 

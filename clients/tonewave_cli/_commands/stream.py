@@ -19,7 +19,6 @@ from tonewave_cli._terminal import STANDARD, destination_of, say, source_of
 if TYPE_CHECKING:
     from tonewave_cli._streaming.mappers import Mapper
 
-_USUAL_SERVER = "http://127.0.0.1:8000"
 _SIGNALLED = 128  # plus the signal's number is the shell's status for it
 
 
@@ -46,7 +45,7 @@ def configure(parser: ArgumentParser) -> None:
         "--server",
         metavar="URL",
         help="Map there. The key is TONEWAVE_API_KEY. Default: in this process if IN or OUT is a "
-        f"URL or a playlist, and otherwise {_USUAL_SERVER}.",
+        f"URL or a playlist, and otherwise {flags.USUAL_SERVER}.",
     )
     add(
         "--output-format",
@@ -135,5 +134,5 @@ def _mapper(
 
     # The client can resume only raw frames. For the rest, the relay does the waiting.
     resumes = request.has_raw_input and not request.is_encoded
-    client = connected(_USUAL_SERVER if server is None else server, retries=resumes)
+    client = connected(flags.USUAL_SERVER if server is None else server, retries=resumes)
     return ServerMapper(stack.enter_context(client), tally, notes.fact)
