@@ -19,7 +19,7 @@ from tonewave_server._gate import Gate
 from tonewave_server._gauges import publish_gauges
 from tonewave_server._lifespan import running
 from tonewave_server._problems import MEDIA_TYPE, Problem, RefusalError
-from tonewave_server._routes import about, images, jobs, sessions, uploads, videos
+from tonewave_server._routes import about, images, jobs, previews, sessions, uploads, videos
 from tonewave_server._service import Service
 from tonewave_server._settings import Settings
 from tonewave_server._stream import endpoint
@@ -66,7 +66,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={HTTPException: _routing_problem},
     )
     app.state.service = service
-    for routes in (images, videos, jobs, uploads, sessions, about, endpoint):
+    for routes in (images, videos, jobs, uploads, previews, sessions, about, endpoint):
         app.include_router(routes.router)
         _answer_head_as_get(app, routes.router)
     app.router.default = _Page()

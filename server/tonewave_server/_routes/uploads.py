@@ -2,11 +2,12 @@
 
 import asyncio
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
+from tonewave._spelling import name_among, respelt
 from tonewave.media import Selection
 from tonewave_server._access import not_found
 from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
@@ -14,7 +15,6 @@ from tonewave_server._events import UPLOAD
 from tonewave_server._overrides import STILL_TAGS, VIDEO_TAGS, check_tags, within_limit
 from tonewave_server._parameters import documented, schemas_of, split_query
 from tonewave_server._problems import validated
-from tonewave_server._routes import previews
 from tonewave_server._routes.images import worker_for
 from tonewave_server._routes.videos import describe_video
 from tonewave_server._service import Owner, Service, TheService
@@ -22,7 +22,6 @@ from tonewave_server._uploads import Kind, UploadRecord
 from tonewave_server._workers import kinds, stills
 
 router = APIRouter(tags=["uploads"])
-router.include_router(previews.router)
 
 # Said beforehand, not found from the content, because it decides how large the body may be.
 _KIND = {"kind": UploadRecord.model_json_schema()["properties"]["kind"]}
@@ -95,10 +94,12 @@ async def delete_upload(id: str, service: TheService, owner: Owner) -> None:
 
 def _asked(request: Request) -> tuple[UploadRecord, dict[str, Any]]:
     """This refuses before any input is sent."""
-    is_video = request.query_params.get("kind") == "video"
+    said = respelt(request.query_params, _KIND).get("kind", "still")
+    kind = name_among(said, get_args(Kind)) or said
+    is_video = kind == "video"
     groups = (VIDEO_TAGS, _OPENING) if is_video else (STILL_TAGS, {})
-    kind, tags, opening = split_query(request, _KIND, *groups)
-    record = validated(UploadRecord, {**kind, "tags": tags})
+    _, tags, opening = split_query(request, _KIND, *groups)
+    record = validated(UploadRecord, {"kind": kind, "tags": tags})
     check_tags(tags)
     return record, Selection.parse(opening).model_dump(include=set(opening))
 
