@@ -18,7 +18,7 @@ RUN apt-get update \
 WORKDIR /source
 COPY . .
 # CUDA 12 rather than 13, because it runs on older drivers and GPUs as well as new ones.
-ARG EXTRAS=cuda12,redis
+ARG EXTRAS=cuda12,dng,redis
 RUN --mount=type=cache,target=/root/.cache/pip \
     /opt/tonewave/bin/pip install ".[${EXTRAS}]"
 
