@@ -1,5 +1,7 @@
 """Peak memory of a whole process converting one large still, against its decoded float size.
 
+The estimate is what a server reserves. It leaves out the process itself.
+
 python -m benchmarks.still_memory [--megapixels 100] [--operator auto] [CASE ...]
 """
 
@@ -11,8 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import OpenEXR
+import pillow_heif
+from PIL import Image
 
 from tonewave.media._sample.files import _STILLS, sample_still
+from tonewave.media._stills.output import output_for
+from tonewave.media._stills.reading import still_size
 
 FLOAT_BYTES_PER_PIXEL = 12
 TARGET = 2.5
@@ -27,7 +33,14 @@ CASES = {
     "npy": ("in.npy", "out.avif", {}),
     "png-pq": ("in.png", "out.png", {}),
     "avif-pq": ("in.avif", "out.jpg", {}),
+    "png-grey": ("grey.png", "out.png", {}),
+    "png-alpha": ("clear.png", "out.avif", {}),
+    "png-alpha-smaller": ("clear.png", "out.png", {"max_width": 3840}),
+    "tiff-alpha": ("clear.tif", "out.webp", {}),
+    "jpeg": ("photo.jpg", "out.jpg", {}),
+    "heic": ("photo.heic", "out.jpg", {}),
 }
+_EIGHT_BIT_MODES = {"grey": "L", "photo": "RGB", "clear": "RGBA"}
 # VmHWM, because getrusage's figure is inherited from the parent, which made the input.
 CONVERT = """
 import ast, re, sys, tonewave, tonewave.media
@@ -48,6 +61,12 @@ def write_input(path: Path, width: int, height: int) -> None:
         alpha = np.broadcast_to(np.linspace(0, 1, width, dtype=np.float32), (height, width))
         channels = {"RGBA": np.dstack([light * alpha[..., None], alpha])}
         OpenEXR.File({"compression": OpenEXR.NO_COMPRESSION}, channels).write(str(path))
+    elif mode := _EIGHT_BIT_MODES.get(path.stem):
+        image = Image.fromarray((255 * light.clip(0, 1) ** 0.45).astype(np.uint8)).convert(mode)
+        if mode == "RGBA":
+            image.putalpha(Image.linear_gradient("L").resize(image.size))
+        pillow_heif.register_heif_opener()
+        image.save(path, progressive=True, compress_level=1, enc_params={"preset": "ultrafast"})
     else:
         path.write_bytes(_STILLS[path.suffix](light))
 
@@ -62,7 +81,7 @@ def main() -> None:
     width = round(height * 4 / 3)
     decoded = width * height * FLOAT_BYTES_PER_PIXEL
     print(f"{width}x{height}, {decoded / 1e6:,.0f} MB as floats; the target is under {TARGET}x\n")
-    print("| Input | Output | Peak MB | Ratio |\n|---|---|---|---|")
+    print("| Input | Output | Peak MB | Ratio | Estimate MB |\n|---|---|---|---|---|")
     for name in arguments.cases or CASES:
         source, destination, output = CASES[name]
         with tempfile.TemporaryDirectory() as folder:
@@ -75,8 +94,10 @@ def main() -> None:
                 f"{folder}/{destination}",
             ]
             peak = int(subprocess.check_output([*command, arguments.operator, repr(output)]))
+            size = still_size(Path(folder, source), output=output_for(output, destination))
         kind = Path(destination).suffix[1:]
-        print(f"| {name} | {kind} | {peak / 1e6:,.0f} | {peak / decoded:.2f} |", flush=True)
+        figures = f"{peak / 1e6:,.0f} | {peak / decoded:.2f} | {size.memory / 1e6:,.0f}"
+        print(f"| {name} | {kind} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ OVERRIDES = {
         "For YUV video, the matrix: bt709, bt2020, bt601, ycgco or chroma-derived.",
         is_for_stills=False,
     ),
-    "range": Override("For video, the range: limited or full.", is_for_stills=False),
+    "range": Override("For video, HEIC and AVIF, the range: limited or full."),
     "linear_white": Override(
         "Take linear light for a finished picture in which 1.0 is this many nits, and do not "
         "expose it afresh. 203 makes 1.0 SDR white.",

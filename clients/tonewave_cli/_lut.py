@@ -9,6 +9,11 @@ from tonewave.media._io.sink import write_all
 from tonewave_cli._recipe import File, Notes, Recipe, as_named_file, opened_for_writing
 from tonewave_cli._terminal import Advance
 
+_SHAPER_NOTE = (
+    "the input is linear light, so the LUT starts with a 1D shaper, in DaVinci Resolve's form; "
+    "FFmpeg cannot read that"
+)
+
 
 def export_lut(
     recipe: Recipe, size: int, source: File, destination: File, advance: Advance
@@ -24,7 +29,7 @@ def export_lut(
                 text = cube_lut(_counted(reader, advance), recipe.options, size=size)
                 notes = tuple(reader.notes)
         write_all(file, text.encode())
-    return notes
+    return (*notes, _SHAPER_NOTE) if "LUT_1D_SIZE" in text else notes
 
 
 def _counted(reader: media.VideoReader, advance: Advance) -> Iterator[Frame]:

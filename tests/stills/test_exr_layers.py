@@ -1,5 +1,6 @@
 """OpenEXR: the choice of a layer, and reading no more than that layer (case S16)."""
 
+import io
 import re
 import tracemalloc
 
@@ -13,6 +14,7 @@ from tests.stills.test_exr import layer, luminance_chroma, tiles
 from tonewave import InputError, LimitError, OptionError, UnsupportedError
 from tonewave.media import read_still
 from tonewave.media._stills.formats import exr_channels
+from tonewave.media._stills.formats.exr_header import PlainExr
 from tonewave.media._stills.reading import still_size
 
 LIGHT = scene()
@@ -209,3 +211,16 @@ def test_s16_only_the_chosen_layer_is_held_or_counted(monkeypatch):
         tracemalloc.stop()
     with pytest.raises(LimitError):
         read_still(data, max_pixels=plane.size - 1, layer="aov3")
+
+
+@pytest.mark.parametrize("as_parts", [False, True])
+def test_a_render_whose_offset_table_was_never_written(as_parts):
+    parts = exr_part(layer("", LIGHT), "rgb"), exr_part(layer("", 2 * LIGHT), "key")
+    data = bytearray(in_parts(*parts) if as_parts else exr(numbered("", "key")))
+    start = PlainExr(io.BytesIO(data)).tables_start
+    first_chunk = int.from_bytes(data[start : start + 8], "little")
+    data[start:first_chunk] = bytes(first_chunk - start)
+    assert_array_equal(pixels(data), LIGHT)
+    assert_array_equal(pixels(data, layer="key"), 2 * LIGHT)
+    with pytest.raises(InputError, match="truncated or damaged"):
+        read_still(data[: len(data) // 3])

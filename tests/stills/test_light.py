@@ -190,5 +190,10 @@ def test_s14_primaries_that_somebody_chose_are_kept():
 
 
 def test_overrides_for_video_are_noted_on_a_still():
-    notes = map_file(INPUTS / "ref_sdr.png", io.BytesIO(), range="limited").notes
-    assert len(notes) == 1 and notes[0].endswith("stills: range")
+    notes = map_file(INPUTS / "ref_sdr.png", io.BytesIO(), matrix="bt709").notes
+    assert len(notes) == 1 and notes[0].endswith("stills: matrix")
+
+
+@pytest.mark.filterwarnings("error")
+def test_floats_that_overshoot_a_curve_that_was_named_give_no_warning():
+    assert tonemap(np.full((8, 8, 3), 1.1, np.float32), transfer="srgb").min() == 255

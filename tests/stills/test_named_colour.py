@@ -1,5 +1,7 @@
 """Colour that is named by Exif or by OpenEXR attributes, and tags that disagree (case S14)."""
 
+import io
+
 import colour
 import imagecodecs
 import numpy as np
@@ -13,7 +15,7 @@ from tests.stills import files
 from tests.stills.files import chart, codes, exr, exr_part, pillow, scene, shown, written
 from tests.stills.heif_files import coded, found_box, heif, with_code_points
 from tonewave import Options
-from tonewave.media import map_still, read_still
+from tonewave.media import VideoReader, map_still, read_still
 
 SRGB = colour.models.eotf_sRGB
 SDR, LIGHT = chart(64, 64), scene()
@@ -312,3 +314,36 @@ def test_s14_otherwise_the_containers_colour_is_believed():
     data = with_code_points(files.avif(SDR, 16), transfer=18)
     assert read_still(data).frame.colour.transfer == "hlg"
     assert "transfer; the container" in notes(data)
+
+
+@pytest.mark.parametrize("format", ["heic", "avif"])
+@pytest.mark.parametrize("container_is_full", [False, True])
+def test_s14_a_range_that_is_given_acts(format, container_is_full):
+    grey = np.full((64, 64, 3), 60 / 255)
+    data = with_code_points(ranged(format, grey, full=True), full=container_is_full)
+    for given, expected in (("Full", 60), ("limited", (60 - 16) * 255 / 219)):
+        still = read_still(data, range=given)
+        samples = still.frame.to_array()
+        assert np.abs(samples / np.iinfo(samples.dtype).max * 255 - expected).max() < 1.5
+        assert not still.notes
+
+
+def test_a_range_acts_on_a_tag_and_is_noted_on_plain_rgb():
+    limited = files.png(codes(SDR), cICP=bytes([1, 13, 0, 0]))
+    assert read_still(limited, range="full").frame.colour.range == "full"
+    still = read_still(jpeg(SDR), range="limited")
+    assert still.frame.colour.range == "full" and "--range had no effect" in still.notes[0]
+
+
+def test_exif_names_a_pillow_images_colour_as_it_does_its_files():
+    data = jpeg(SDR, exif=exif(index="R03"))
+    assert read_still(Image.open(io.BytesIO(data))).frame.colour == read_still(data).frame.colour
+
+
+def test_a_sequence_under_a_plain_power_is_read_in_one_way(tmp_path):
+    for number, gain in enumerate((1, 4, 1)):
+        signal = (gain * SDR).astype(np.float32)
+        data = exr({"RGB": signal}, colorInteropID="g18_rec709_scene")
+        (tmp_path / f"{number}.exr").write_bytes(data)
+    with VideoReader(tmp_path / "%d.exr") as reader:
+        assert [frame.colour.linear_white for frame in reader] == [None] * 3

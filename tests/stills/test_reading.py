@@ -11,7 +11,7 @@ import pytest
 from tests.stills import files
 from tests.stills.examples import EXAMPLES
 from tonewave import InputError, LimitError, OptionError, UnsupportedError
-from tonewave.media import read_still
+from tonewave.media import StillOutput, read_still
 from tonewave.media._io.sniff import sniff
 from tonewave.media._stills.reading import still_size
 
@@ -37,6 +37,18 @@ def test_s8_the_limit_is_exact(example):
     for read in (still_size, read_still):
         with pytest.raises(LimitError, match="96x64, over the limit of 6,143 pixels"):
             read(data, max_pixels=96 * 64 - 1)
+
+
+def test_the_estimate_of_memory_follows_the_samples_and_the_output():
+    def bytes_a_pixel(data, **output):
+        return still_size(data, output=StillOutput(**output)).memory / (96 * 64)
+
+    signal = files.chart(64, 96)
+    grey, deep = files.png(files.codes(signal[..., 0], 8)), files.png(files.codes(signal))
+    floats = files.npy(signal.astype(np.float32))
+    assert 8 < bytes_a_pixel(grey) < 15 < bytes_a_pixel(deep) < bytes_a_pixel(floats)
+    assert bytes_a_pixel(grey, format="avif") > 29  # as measured
+    assert bytes_a_pixel(floats, max_width=95) > bytes_a_pixel(floats)
 
 
 def enlarged(format):
@@ -116,10 +128,10 @@ def test_a_bad_override_names_itself():
 def test_the_light_modules_load_no_codecs():
     program = (
         "import sys\n"
-        "from tonewave.media import StillOutput\n"
+        "from tonewave.media import StillOutput, StillOutput\n"
         "from tonewave.media._io import atomic, sniff\n"
         "assert not {'numpy', 'PIL', 'av', 'imagecodecs'} & sys.modules.keys()\n"
-        "from tonewave.media import read_still, map_still\n"
+        "from tonewave.media import StillOutput, read_still, map_still\n"
         "assert 'av' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -6,6 +6,7 @@ import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image
+from PIL.ExifTags import IFD, Base
 
 from tests.stills.files import chart, codes, npy, png, tiff
 from tests.stills.test_light import INPUTS, result
@@ -55,6 +56,8 @@ def test_s12_input():
         lambda counts: imagecodecs.avif_encode(counts >> 4, 100, speed=10, bitspersample=12),
         lambda counts: npy(counts.astype(np.int16) - 7100),
         lambda counts: grey_tiff((counts / 25).astype(np.float32)),  # kelvins
+        lambda counts: grey_tiff((counts / 25 - 300).astype(np.float32)),  # a frost, in Celsius
+        lambda counts: grey_tiff((counts / 25 - 286).astype(np.float32)),  # a thaw
     ],
 )
 def test_s12_in_any_format(store):
@@ -119,6 +122,14 @@ def test_colour_or_a_tag_speaks_for_a_photograph_however_faint(signal):
     signal = signal - 0.002
     for data in (png(codes(signal)), png(codes(signal[..., 0]), sRGB=b"\0")):
         assert "stretched" not in result(data)[2]
+
+
+def test_a_film_speed_speaks_for_a_foggy_photograph_but_not_for_a_black_one():
+    exif = Image.Exif()
+    exif[IFD.Exif] = {Base.ISOSpeedRatings: 100}
+    block, fog = exif.tobytes()[6:], thermal(40_000, 2500)
+    assert (read_still(png(fog, eXIf=block)).frame.to_array() == fog).all()
+    assert_stretched(png(thermal(100, 2500), eXIf=block))
 
 
 def passing_heat():

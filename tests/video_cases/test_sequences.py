@@ -121,4 +121,4 @@ def test_a_trim_reads_only_its_own_files(tmp_path, start, duration, kept):
 def test_a_start_past_the_end_gives_the_length(tmp_path):
     write(tmp_path, ["0", "1", "4"])
     with pytest.raises(OptionError, match=r"'start'.* 0\.5 seconds long"):
-        map_video(tmp_path / "#.png", tmp_path / "out.mp4", output=VideoOutput(start=0.45), fps=10)
+        map_video(tmp_path / "#.png", tmp_path / "out.mp4", output=VideoOutput(start=0.5), fps=10)

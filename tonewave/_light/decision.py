@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tonewave._light.headroom import Headroom, headroom_of
-from tonewave._light.picture import Picture, Samples, Tags, strips
+from tonewave._light.curves import display_curve
+from tonewave._light.headroom import Headroom, exceeds_white, headroom_of
+from tonewave._light.picture import SDR_WHITE, Curve, Picture, Samples, Tags, strips
 from tonewave._light.sensor import Band, looks_like_counts, spread_of, stretched
 from tonewave.colour._camera_log import CAMERA_LOGS
 from tonewave.colour._tags import primaries_value
-from tonewave.colour._transfers import light_from_srgb
 
 WHITE_UNUSED = (
     "the picture is not linear light, so --linear-white had no effect; if it is, give "
@@ -57,6 +57,10 @@ def decide(picture: Picture, told: Tags, settled: Findings | None = None) -> Dec
 
     `settled` takes the place of what this picture's own samples show.
     """
+    if picture.curve and not told.transfer:
+        return _through_curve(picture, picture.curve, told, settled)
+    if picture.was_integers and exceeds_white(picture.colour):
+        picture.was_integers = False  # Lossy coding keeps such light, whatever the header says.
     own, needs_profile = _own_tags(picture)
     if told.linear_white and not told.transfer:
         if _takes_a_white(picture, own):
@@ -166,6 +170,7 @@ def _find_band(picture: Picture, *, is_tagged: bool) -> Findings:
     if spread is None:
         return Findings(is_final=False)
     is_float = not _is_bounded(picture)
+    is_tagged = is_tagged or (picture.is_from_camera and not spread.is_near_black)
     if picture.is_measurement or looks_like_counts(spread, is_float=is_float, is_tagged=is_tagged):
         return Findings(spread.band, is_final=False)
     return Findings(is_photograph=not spread.is_featureless, is_final=not spread.is_featureless)
@@ -191,7 +196,7 @@ def _profile_or_light(picture: Picture, tags: Tags, settled: Findings | None) ->
 def _find_headroom(picture: Picture, settled: Findings | None, advice: str = "") -> Findings:
     headroom = Headroom.NONE if settled is UNEXAMINED else headroom_of(picture.colour)
     exceeds = settled.exceeds_white if settled else headroom is Headroom.LIGHT
-    if headroom and not exceeds:
+    if headroom and not exceeds and not picture.is_array:  # There, the caller named the curve.
         picture.notes.append(f"the floats were read as SDR, and those over 1 clipped{advice}")
     return Findings(exceeds_white=exceeds, is_final=False)
 
@@ -203,19 +208,27 @@ def _with_sdr_curve(picture: Picture, tags: Tags, settled: Findings | None) -> D
     found = _find_headroom(picture, settled)
     if not found.exceeds_white:
         return Decision(tags, found)
-    power = _SDR_POWERS[tags.transfer]
-
-    def light(signal: Samples) -> Samples:
-        size = np.abs(signal.astype(np.float32))
-        size = size**power if power else light_from_srgb(size)
-        return np.where(signal < 0, -size, size)
-
-    _convert(picture, light)
+    _convert(picture, display_curve(_SDR_POWERS[tags.transfer]).to_light)
+    if picture.is_for_display:
+        return Decision(replace(tags, transfer="linear", linear_white=SDR_WHITE), found)
     picture.notes.append(
         f"the floats go far over 1, so the {tags.transfer} curve was carried on past white, and "
         "the result mapped as a scene's light",
     )
     return Decision(replace(tags, transfer="linear"), found)
+
+
+def _through_curve(
+    picture: Picture, curve: Curve, told: Tags, settled: Findings | None
+) -> Decision:
+    """Under a display's curve, floats are finished unless they go far past white."""
+    found = Findings()
+    if not (curve.is_log or picture.is_for_display):
+        found = settled or Findings(exceeds_white=exceeds_white(picture.colour), is_final=False)
+    _convert(picture, curve.to_light)
+    white = told.linear_white or (None if curve.is_log or found.exceeds_white else SDR_WHITE)
+    primaries = told.primaries or picture.tags.primaries
+    return Decision(Tags("linear", primaries, linear_white=white), found)
 
 
 def _through_profile(picture: Picture, told: Tags) -> Tags:

@@ -14,6 +14,8 @@ from tonewave.colour._primaries import Chromaticities
 
 Samples = NDArray[Any]
 
+SDR_WHITE = 203.0  # nits (ITU-R BT.2408)
+
 
 @dataclass(frozen=True)
 class Tags:
@@ -24,6 +26,14 @@ class Tags:
     range: str | None = None
     linear_white: float | None = None  # for linear light that is finished: the nits of 1.0
     ends_at_white: bool = False  # for linear light that is SDR
+
+
+@dataclass(frozen=True)
+class Curve:
+    """How a file's floats become linear light."""
+
+    to_light: Callable[[Samples], Samples]
+    is_log: bool = False  # Such a curve is only ever put on a scene's light.
 
 
 @dataclass(kw_only=True)
@@ -43,8 +53,9 @@ class Picture:
     is_array: bool = False  # the caller's own, which may be on a GPU, and is never written to
     pixel_aspect: float = 1.0  # width over height, once upright
     doubt: str | None = None  # why `tags` has no transfer, although the file names one
-    # For a curve that no transfer names: makes `colour` linear, and tags it. An override skips it.
-    undo_curve: Callable[["Picture"], None] | None = None
+    curve: Curve | None = None  # where no transfer names it; an override takes its place
+    is_for_display: bool = False  # the file calls it finished, however far it goes past white
+    is_from_camera: bool = False  # Exif gives a film speed, which measuring instruments lack
     notes: list[str] = field(default_factory=list)
 
 

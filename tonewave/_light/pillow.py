@@ -24,7 +24,8 @@ def pillow_picture(image: Image) -> Picture:
 
 
 def _picture(image: Image) -> Picture:
-    info, profile = image.info, image.info.get("icc_profile") or None
+    info, profile = image.info, image.info.get("icc_profile")
+    profile = bytes(profile) if isinstance(profile, bytes | bytearray) else None
     if image.mode == "CMYK" and profile and profile[16:20] == b"CMYK":
         return Picture(colour=convert_to_srgb(profile, np.asarray(image)), tags=Tags("srgb"))
     mode = _KEYED_MODES.get(image.mode) if image.has_transparency_data else None

@@ -19,6 +19,7 @@ _TAIL = 0.5
 _BLANK = 4 * _CODE  # no detail can be made out in a band this narrow
 _TWELVE_BITS = 1 << 12  # many sensors' whole range, which shows as near black
 _BLANK_RATIO = 0.25  # for floats, such as kelvins: the band's width, as a share of its level
+_BELOW_ZERO = 0.25  # of the band. Light only rings below zero; degrees Celsius go much further.
 _LEVELS_PER_CODE = 2  # With no more than this, 8 bits already show all that there is.
 # Of the bulk's width to the usual step between neighbours. Noise alone has about 2, once filtered.
 _LEAST_STRUCTURE = 4
@@ -62,6 +63,10 @@ class Spread:
     @property
     def is_featureless(self) -> bool:
         return self.width <= _LEAST_STRUCTURE * self.noise
+
+    @property
+    def is_near_black(self) -> bool:
+        return self.bulk[0] < _TWELVE_BITS
 
     @property
     def band(self) -> Band:
@@ -111,7 +116,8 @@ def looks_like_counts(spread: Spread, *, is_float: bool, is_tagged: bool) -> boo
     if spread.is_featureless:
         return False
     if is_float:
-        return is_bare and low > 1 and spread.width < _BLANK_RATIO * low
+        is_narrow = low > 1 and spread.width < _BLANK_RATIO * low
+        return is_bare and (is_narrow or low < -_BELOW_ZERO * spread.width)
     if spread.levels <= _LEVELS_PER_CODE * (1 + spread.width / _CODE):
         return False
     has_offset = low > spread.width

@@ -6,7 +6,14 @@ from typing import Any
 from tonewave._formats import FORMATS
 from tonewave._light.picture import Tags
 from tonewave._overrides import layer_name, pixel_limit
-from tonewave.colour._tags import linear_white_value, primaries_value, resolve_tags, transfer_name
+from tonewave.colour._names import known_name
+from tonewave.colour._tags import (
+    RANGES,
+    linear_white_value,
+    primaries_value,
+    resolve_tags,
+    transfer_name,
+)
 
 _NAMED = ("transfer", "primaries", "matrix", "range", "chroma_location")
 
@@ -15,10 +22,12 @@ def told_tags(
     transfer: str | None,
     primaries: str | Sequence[float] | None,
     linear_white: float | None,
+    range: str | None = None,
 ) -> Tags:
     transfer = transfer_name(transfer) if transfer else None
     gamut = None if primaries is None else primaries_value(primaries)
-    return Tags(transfer, gamut, linear_white=linear_white_value(linear_white, transfer))
+    range = known_name("range", range, RANGES) if range else None
+    return Tags(transfer, gamut, range, linear_white_value(linear_white, transfer))
 
 
 def checked_overrides(given: Mapping[str, Any]) -> dict[str, Any]:

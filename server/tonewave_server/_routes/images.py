@@ -166,12 +166,14 @@ async def _mapped(
     task: Callable[..., _Result],
     source: Source,
     chosen: Mapping[str, Any],
-    *arguments: Any,
+    output: StillOutput | None = None,
+    *rest: Any,
 ) -> tuple[_Result, tuple[str, ...]]:
     """A worker's answer, and a note if the GPU failed and the CPU gave it."""
+    arguments = (output, *rest) if output else ()
 
     async def attempt(options: Options) -> _Result:
-        async with worker_for(request, service, source, options) as worker:
+        async with worker_for(request, service, source, options, output) as worker:
             return await worker.call(task, source, options, *arguments)
 
     options = service.backend.options(chosen)
@@ -186,14 +188,18 @@ async def _mapped(
 
 @asynccontextmanager
 async def worker_for(
-    request: Request, service: Service, source: Source, options: Options
+    request: Request,
+    service: Service,
+    source: Source,
+    options: Options,
+    output: StillOutput | None = None,
 ) -> AsyncIterator[Worker]:
     """A worker, with the memory that the still's header calls for reserved."""
     async with service.short_tasks.worker(options.backend) as worker:
         if await request.is_disconnected():  # it gave up while it queued
             raise ClientDisconnect
         try:
-            needed = await worker.call(stills.memory_needed, source, options)
+            needed = await worker.call(stills.memory_needed, source, options, output)
             with service.memory.hold(needed):
                 worker.cached = min(needed, stills.LARGEST_KEPT) if source.kept else 0
                 yield worker

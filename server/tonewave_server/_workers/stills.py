@@ -50,13 +50,15 @@ class Rendering:
 _last_upload: "dict[tuple[object, ...], Still]" = {}
 
 
-def memory_needed(_: Channel, source: Source, options: Options) -> int:
+def memory_needed(
+    _: Channel, source: Source, options: Options, output: "StillOutput | None" = None
+) -> int:
     """From the header alone."""
     from tonewave.media._stills.reading import still_size
 
     try:
         limit, layer = source.tags["max_pixels"], source.tags.get("layer")
-        size = still_size(source.path, max_pixels=limit, layer=layer)
+        size = still_size(source.path, max_pixels=limit, layer=layer, output=output)
         return size.memory + operator_memory(options, size.width * size.height)
     except UnsupportedError:
         if _is_video(source.path):

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, PngImagePlugin
 
 from tonewave._errors import LimitError, OutputError
-from tonewave.media._stills.icc import srgb_profile
+from tonewave._light.icc import srgb_profile
 from tonewave.media._stills.output import StillOutput
 from tonewave.media._stills.picture import Samples, strips
 

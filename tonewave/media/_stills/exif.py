@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 from PIL.ExifTags import IFD, Base, Interop
 
+from tonewave._light import icc
 from tonewave.colour._primaries import PRIMARIES, Chromaticities, is_usable
-from tonewave.media._stills import icc
 from tonewave.media._stills.colour_names import ADOBE_RGB
 from tonewave.media._stills.picture import Picture, Tags
 
@@ -62,6 +62,7 @@ def consult_exif(picture: Picture, exif: bytes | BinaryIO | None = None) -> None
         capture = parsed.get_ifd(IFD.Exif)
         interop = parsed.get_ifd(IFD.Interop) if IFD.Interop in capture else {}
         index = str(interop.get(Interop.InteropIndex, "")).strip("\0 ")
+        picture.is_from_camera = bool(capture.get(Base.ISOSpeedRatings))
         named = _named_colour(parsed, capture, index)
     except Exception:  # Pillow raises many kinds, and damaged metadata must not cost the picture.
         if DAMAGED_EXIF_NOTE not in picture.notes:

@@ -33,9 +33,10 @@ def header_in_memory(source: Any) -> tuple[str, Header]:
 
 
 def _with_exif(image: "Image") -> Picture:
-    from tonewave.media._stills.exif import orientation_of
+    from tonewave.media._stills.exif import consult_exif, orientation_of
 
     picture = picture_of(image)
     picture.exif = image.info.get("exif")
     picture.orientation = orientation_of(picture.exif)
+    consult_exif(picture)
     return picture

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from tonewave._errors import InputError
-from tonewave._light.headroom import exceeds_white as exceeds_white
+from tonewave._light.picture import SDR_WHITE as SDR_WHITE
 from tonewave._light.picture import Picture as Picture
 from tonewave._light.picture import Samples as Samples
 from tonewave._light.picture import Tags as Tags
@@ -21,6 +21,8 @@ from tonewave._light.picture import strips as strips
 GAIN_MAP_NOTE = (
     "gain-map photo: the author's SDR rendition is used, and the gain map is not applied"
 )
+ANIMATION_NOTE = "the file is animated, and only its first frame is used"
+RANGE_UNUSED = "the picture has no range tag to override, so --range had no effect"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Header:
     samples: int = 0  # all that the decoder will hold, where that can far exceed four a pixel
     # For a file with layers or pages: the header of a named one, or an error that lists them.
     layer: Callable[[str], "Header"] | None = None
+    # For a picture that is coded as video is: `decode`, with "limited" or "full" for its range.
+    decode_in_range: Callable[[str], Picture] | None = None
+    # Of the decoded picture. The default is four floats, and some room for a decoder's copies.
+    pixel_bytes: int = 18
 
 
 def widen(samples: Samples, depth: int) -> Samples:

@@ -29,15 +29,23 @@ def no_warnings() -> Iterator[None]:
 
 
 @contextmanager
+def no_stderr_lines(noise: bytes) -> Iterator[None]:
+    """For a C library that cannot be told not to print. Lines without `noise` are passed on."""
+    with ExitStack() as stack:
+        if _on_main_thread():
+            with suppress(OSError):  # No stderr, or nowhere to divert it.
+                stack.enter_context(_filtered_stderr(noise))
+        yield
+
+
+@contextmanager
 def no_openexr_messages() -> Iterator[None]:
-    """OpenEXR prints to both streams and cannot be told not to. Others' lines are passed on."""
+    """OpenEXR prints to both streams. Others' lines are passed on."""
     printed = io.StringIO()
     try:
-        with ExitStack() as stack:
+        with no_stderr_lines(b"(EXR_ERR_"), ExitStack() as stack:
             if _on_main_thread():
                 stack.enter_context(redirect_stdout(printed))
-                with suppress(OSError):  # No stderr, or nowhere to divert it.
-                    stack.enter_context(_filtered_stderr(b"(EXR_ERR_"))
             yield
     finally:
         for line in printed.getvalue().splitlines(keepends=True):

@@ -25,7 +25,16 @@ from tonewave.media._io.sniff import HEAD_SIZE, STILL_FORMATS, sniff
 from tonewave.media._io.source import ByteSource, PathName, Readable
 from tonewave.media._stills.alpha import straighten
 from tonewave.media._stills.in_memory import InMemory, header_in_memory, is_in_memory
-from tonewave.media._stills.picture import GAIN_MAP_NOTE, Header, Picture, Tags, upright
+from tonewave.media._stills.memory import peak_memory
+from tonewave.media._stills.output import StillOutput
+from tonewave.media._stills.picture import (
+    GAIN_MAP_NOTE,
+    RANGE_UNUSED,
+    Header,
+    Picture,
+    Tags,
+    upright,
+)
 from tonewave.media._stills.quiet import no_warnings
 
 Source = bytes | bytearray | memoryview | PathName | Readable | InMemory
@@ -62,12 +71,15 @@ class StillSize:
 
 
 def still_size(
-    source: Source, *, max_pixels: int = MAX_PIXELS, layer: str | None = None
+    source: Source,
+    *,
+    max_pixels: int = MAX_PIXELS,
+    layer: str | None = None,
+    output: StillOutput | None = None,
 ) -> StillSize:
     """Read the header alone. It refuses what `read_still` would refuse before decoding."""
     with _opened(source, max_pixels, layer) as (format, header):
-        memory = max(30 * header.width * header.height, 6 * header.samples)
-        return StillSize(format, header.width, header.height, memory)
+        return StillSize(format, header.width, header.height, peak_memory(header, output))
 
 
 def read_still(
@@ -75,17 +87,18 @@ def read_still(
     *,
     transfer: str | None = None,
     primaries: str | Sequence[float] | None = None,
+    range: str | None = None,
     linear_white: float | None = None,
     max_pixels: int = MAX_PIXELS,
     layer: str | None = None,
 ) -> Still:
     """Decode a file, given its path, its bytes or itself open. The format is decided by content.
 
-    A Pillow image or an array is read as its file would be. `transfer`, `primaries` and
+    A Pillow image or an array is read as its file would be. `transfer`, `primaries`, `range` and
     `linear_white` override the file's tags, and `layer` names a layer or a page. A header that
     claims more than `max_pixels` is a LimitError.
     """
-    told = told_tags(transfer, primaries, linear_white)
+    told = told_tags(transfer, primaries, linear_white, range)
     still = decode_still(source, told, max_pixels, layer, keep_alpha=True)
     if still._pixel_aspect == 1:
         return still
@@ -105,9 +118,7 @@ def decode_still(
     """Without `keep_alpha` the picture is laid over black. `settled` is a sequence's findings."""
     started = time.perf_counter()
     with _opened(source, max_pixels, layer) as (format, header), np.errstate(all="ignore"):
-        picture = header.decode()
-        if picture.undo_curve and not told.transfer:
-            picture.undo_curve(picture)
+        picture = _decoded(header, told.range)
         alpha, emissive = straighten(
             picture, told.transfer or picture.tags.transfer, keep=keep_alpha
         )
@@ -130,6 +141,18 @@ def decode_still(
         _findings=decision.findings,
         _counts=None if counts is None else upright(counts, picture.orientation),
     )
+
+
+def _decoded(header: Header, range: str | None) -> Picture:
+    """A range is not put on plain RGB, since one flag may serve a folder of clips and photos."""
+    if range and header.decode_in_range:
+        return header.decode_in_range(range)
+    picture = header.decode()
+    if range and picture.tags.range:
+        picture.tags = replace(picture.tags, range=range)
+    elif range:
+        picture.notes.append(RANGE_UNUSED)
+    return picture
 
 
 def _believed(aspect: float) -> float:

@@ -1,7 +1,6 @@
 """Cameras' mosaics, which LibRaw develops. It comes with rawpy, the extra `dng`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any, BinaryIO
 
@@ -9,17 +8,17 @@ import numpy as np
 from tifffile import PHOTOMETRIC
 
 from tonewave._errors import InputError, UnsupportedError
-from tonewave.media._stills import quiet
 from tonewave.media._stills.exif import exif_for_output
 from tonewave.media._stills.formats.tiff_pages import Tiff, leading_pages
 from tonewave.media._stills.picture import Header, Picture, Samples, Tags
+from tonewave.media._stills.quiet import no_stderr_lines
 
 SENSOR_SPACES = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _MARKS = (b"CR\2", b"III")  # of Canon and Phase One, after the TIFF header
 # Kodak (two), Sony, Epson, Samsung (two), Nikon and Pentax
 _MAKERS_COMPRESSIONS = (262, 65000, 32767, 32769, 32770, 32772, 34713, 65535)
 _EXIF_ORIENTATIONS = dict(enumerate([1, 2, 4, 3, 5, 8, 6, 7]))  # by LibRaw's `flip`
-_LIBRAW_COMPLAINT = b"unknown file: "
+_LIBRAW_COMPLAINT = b"unknown file: "  # printed, as well as raised
 
 
 def is_raw(tiff: Tiff) -> bool:
@@ -73,7 +72,7 @@ def open_raw(file: BinaryIO) -> Any:
     raw = rawpy.RawPy()
     file.seek(0)
     try:
-        with _no_complaints():
+        with no_stderr_lines(_LIBRAW_COMPLAINT):
             raw.open_buffer(file)
     except rawpy.LibRawError as error:
         raise UnsupportedError(
@@ -85,7 +84,7 @@ def open_raw(file: BinaryIO) -> Any:
 def unpack(raw: Any) -> None:
     rawpy = import_module("rawpy")
     try:
-        with _no_complaints():
+        with no_stderr_lines(_LIBRAW_COMPLAINT):
             raw.unpack()
     except (rawpy.LibRawFileUnsupportedError, rawpy.LibRawNotImplementedError) as error:
         raise UnsupportedError("LibRaw does not read this camera raw file's compression") from error
@@ -96,7 +95,7 @@ def unpack(raw: Any) -> None:
 def develop(raw: Any, space: str, **balance: Any) -> Samples:
     """Linear light as stored, not turned, with 1 where the first channel clips. It closes `raw`."""
     rawpy = import_module("rawpy")
-    with _no_complaints(), raw:
+    with no_stderr_lines(_LIBRAW_COMPLAINT), raw:
         codes = raw.postprocess(
             output_color=rawpy.ColorSpace[space],
             output_bps=16,
@@ -108,13 +107,3 @@ def develop(raw: Any, space: str, **balance: Any) -> Samples:
         )
     light = np.multiply(codes, 1 / 0xFFFF, dtype=np.float32)
     return np.asarray(light[..., :3] if light.shape[2] >= 3 else light[..., 0])
-
-
-@contextmanager
-def _no_complaints() -> Iterator[None]:
-    """LibRaw prints what it finds wrong with the data, besides reporting it."""
-    with ExitStack() as stack:
-        if quiet._on_main_thread():
-            with suppress(OSError):  # No stderr, or nowhere to divert it.
-                stack.enter_context(quiet._filtered_stderr(_LIBRAW_COMPLAINT))
-        yield

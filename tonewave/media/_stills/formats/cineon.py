@@ -7,14 +7,13 @@ import numpy as np
 
 from tonewave._errors import UnsupportedError
 from tonewave.media._stills.formats.raw import read_samples
-from tonewave.media._stills.picture import Header, Picture, Tags, read_exactly, strips
+from tonewave.media._stills.picture import SDR_WHITE, Header, Picture, Tags, read_exactly, strips
 
 _HEADER = "4xI184xBB2x2xBxII472xBBBxI"
 _EXIF_ORIENTATIONS = dict(enumerate([1, 4, 2, 3, 5, 6, 8, 7]))
 _LEFT_JUSTIFIED_WORDS, _UNDEFINED = 5, 0xFFFF_FFFF
 # Kodak's reference codes. Each is 0.002 in density, on a negative whose gamma is 0.6.
 _BLACK, _WHITE, _CODES_PER_DECADE = 95, 685, 0.6 / 0.002
-_SDR_WHITE = 203  # nits
 _NOTE = "film density is made linear with Kodak's usual black and white, codes 95 and 685"
 
 
@@ -45,7 +44,7 @@ def read_header(file: BinaryIO) -> Header:
             colour[rows] = light[words[rows] >> np.array([22, 12, 2], np.uint8) & 1023]
         return Picture(
             colour=colour,
-            tags=Tags("linear", linear_white=_SDR_WHITE),
+            tags=Tags("linear", linear_white=SDR_WHITE),
             orientation=_EXIF_ORIENTATIONS.get(orientation, 1),
             notes=[_NOTE],
         )

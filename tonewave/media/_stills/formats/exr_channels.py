@@ -8,6 +8,7 @@ import io
 import math
 import struct
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from tonewave.media._stills.picture import Samples, read_exactly
 # The rows in a chunk of scanlines, by the number of its compression.
 _CHUNK_ROWS = dict(enumerate([1, 1, 1, 16, 32, 16, 32, 32, 32, 256, 256, 32, 256, 1]))
 _BAND_SAMPLES = 1 << 21  # little memory, yet enough that opening each band costs nothing
+_TABLE_PIECE = 1 << 16  # entries that are looked at together, before any limit is checked
 _MAGIC, _VERSION, _TILED, _LONG_NAMES = b"\x76\x2f\x31\x01", 2, 0x200, 0x400
 
 
@@ -43,7 +45,7 @@ class Channels:
         self._chunk_rows = int(tiles.ySize) if tiles else _CHUNK_ROWS.get(compression, 0)
         self._chunks_across = math.ceil(self._width / tiles.xSize) if tiles else 1
         has_others = len(headers) > 1 or len(names) < len(header["channels"])
-        self._in_bands = has_others and self._chunk_rows > 0
+        self._in_bands = has_others and self._chunk_rows > 0 and self._has_table()
 
     def sample_count(self) -> int:
         """The most that is held at once."""
@@ -73,6 +75,15 @@ class Channels:
             raise InputError(DAMAGED)
         channels = parts[part].channels
         return {name: channels[name].pixels for name in self._names}
+
+    def _has_table(self) -> bool:
+        """A render that was stopped leaves zeros there. The library then finds the chunks."""
+        count = math.ceil(self._height / self._chunk_rows) * self._chunks_across
+        with suppress(InputError):  # Damage is reported after the limits are checked.
+            for first in range(0, count, _TABLE_PIECE):
+                if not all(self._offsets(first, min(_TABLE_PIECE, count - first))):
+                    return False
+        return True
 
     def _band_rows(self) -> int:
         """Whole chunks, and whole rows of every subsampled channel."""
@@ -128,7 +139,6 @@ class Channels:
         return struct.pack(layout, *heading), self._read(heading[-1])
 
     def _seek(self, offset: int) -> None:
-        # A render that was stopped leaves zeros in its table.
         if not self._file.tables_start <= offset <= self._file.seek(0, io.SEEK_END):
             raise InputError(DAMAGED)
         self._file.seek(offset)

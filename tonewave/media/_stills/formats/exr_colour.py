@@ -3,17 +3,17 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tonewave._light.curves import ACESCCT, CINEMA, display_curve
+from tonewave._light.picture import Curve
 from tonewave.colour._primaries import is_usable
 from tonewave.colour._tags import primaries_value
-from tonewave.colour._transfers import light_from_srgb
 from tonewave.media._stills.colour_names import Space, space_named
 from tonewave.media._stills.formats.layer_names import quoted
-from tonewave.media._stills.picture import Picture, Samples, Tags, exceeds_white, strips
+from tonewave.media._stills.picture import SDR_WHITE, Picture, Tags
 
 # Such as arnold/color_space and oiio:ColorSpace; not that of a program's input, or of its viewer.
 _NAMING_ATTRIBUTE = re.compile(
@@ -21,9 +21,7 @@ _NAMING_ATTRIBUTE = re.compile(
     r"((render(ing)?|working|output)?[_ ]?colou?r[_ ]?space|(rendering|working)[_ ]?space)",
     re.IGNORECASE,
 )
-_SDR_WHITE = 203.0  # nits (ITU-R BT.2408)
 _PLAUSIBLE_WHITES = (1.0, 10_000.0)  # nits
-_CINEMA_HEADROOM = 52.37 / 48  # SMPTE ST 428-1: white is below the top code.
 _SDR_TRANSFERS: dict[str | float, str] = {"srgb": "srgb", 2.2: "gamma22"}
 
 
@@ -75,35 +73,22 @@ def tag(picture: Picture, space: Space, header: dict[str, Any]) -> None:
         picture.tags = Tags("linear", primaries, linear_white=white)
     elif isinstance(curve, str) and curve not in ("srgb", "acescct"):
         picture.tags = Tags(curve, primaries)
-    elif curve in _SDR_TRANSFERS and not (space.is_display and exceeds_white(picture.colour)):
+    elif curve in _SDR_TRANSFERS:
         picture.tags = Tags(_SDR_TRANSFERS[curve], primaries)
     else:
-        picture.tags, picture.undo_curve = Tags(None, primaries), partial(_undo_curve, space)
+        picture.tags, picture.curve = Tags(None, primaries), _unnamed_curve(space)
+    picture.is_for_display = space.is_display
 
 
-def _undo_curve(space: Space, picture: Picture) -> None:
-    is_scene = space.curve == "acescct" or (not space.is_display and exceeds_white(picture.colour))
-    gain = _CINEMA_HEADROOM if (space.curve, space.primaries) == (2.6, "xyz") else 1
-    highest = np.finfo(picture.colour.dtype).max
-    for rows in strips(*picture.colour.shape[:2]):
-        light = gain * _light(picture.colour[rows].astype(np.float32), space.curve)
-        picture.colour[rows] = light.clip(-highest, highest)
-    white = None if is_scene else _SDR_WHITE
-    picture.tags = Tags("linear", picture.tags.primaries, linear_white=white)
-
-
-def _light(signal: Samples, curve: str | float) -> Samples:
-    if curve == "acescct":  # Academy S-2016-001
-        toe = (signal - 0.0729055341958355) / 10.5402377416545
-        return np.where(signal <= 0.155251141552511, toe, np.exp2(signal * 17.52 - 9.72))
-    # Display curves carry on past white, and mirror below black.
-    size = np.abs(signal)
-    return np.copysign(light_from_srgb(size) if isinstance(curve, str) else size**curve, signal)
+def _unnamed_curve(space: Space) -> Curve:
+    if isinstance(space.curve, str):
+        return ACESCCT
+    return CINEMA if (space.curve, space.primaries) == (2.6, "xyz") else display_curve(space.curve)
 
 
 def _white(header: dict[str, Any]) -> float:
     stated, (lowest, highest) = header.get("whiteLuminance"), _PLAUSIBLE_WHITES
-    return stated if isinstance(stated, float) and lowest <= stated <= highest else _SDR_WHITE
+    return stated if isinstance(stated, float) and lowest <= stated <= highest else SDR_WHITE
 
 
 def _chromaticities(header: dict[str, Any], notes: list[str]) -> Iterator[_Claim]:

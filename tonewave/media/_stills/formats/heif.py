@@ -7,13 +7,13 @@ from typing import BinaryIO
 import numpy as np
 
 from tonewave._errors import InputError
-from tonewave.media._stills.cicp import tags_from_cicp
+from tonewave._light.cicp import tags_from_cicp
 from tonewave.media._stills.exif import DAMAGED_EXIF_NOTE, consult_exif
 from tonewave.media._stills.formats import heif_colour
 from tonewave.media._stills.formats.boxes import Items
 from tonewave.media._stills.formats.heif_colour import CodePoints
 from tonewave.media._stills.formats.layer_names import find_numbered
-from tonewave.media._stills.picture import Header, Picture, Samples, Tags, split_alpha
+from tonewave.media._stills.picture import RANGE_UNUSED, Header, Picture, Samples, Tags, split_alpha
 
 Decoder = Callable[[bytes, Items], Picture]  # from the file's bytes to the upright pixels
 
@@ -51,9 +51,9 @@ def _header(items: Items, decoder: Decoder) -> Header:
         chosen = list(pictures)[find_numbered(name, list(pictures.values()))]
         return _header(items.choosing(chosen), decoder)
 
-    def decode() -> Picture:
+    def decode(range: str | None = None) -> Picture:
         """Exif's orientation is not applied: in these formats only the container's counts."""
-        picture, codes = _decode(items, decoder)
+        picture, codes = _decode(items, decoder, range)
         profiles = (body for body in items.properties(b"colr") if body[:4] in (b"prof", b"rICC"))
         picture.icc = next((body[4:] for body in profiles), None)
         if picture.icc == b"":
@@ -73,22 +73,34 @@ def _header(items: Items, decoder: Decoder) -> Header:
         consult_exif(picture)
         return picture
 
-    return Header(*items.size(), decode, 4 * items.largest_item(), named)
+    return Header(
+        *items.size(), decode, 4 * items.largest_item(), named, decode, _pixel_bytes(items)
+    )
 
 
-def _decode(items: Items, decoder: Decoder) -> tuple[Picture, CodePoints | None]:
+def _pixel_bytes(items: Items) -> int:
+    """Twice the picture's own, since decoders hold its planes too."""
+    depths = b"".join(body[5:] for body in items.properties(b"pixi"))
+    return 8 if depths and max(depths) <= 8 else 16
+
+
+def _decode(items: Items, decoder: Decoder, range: str | None) -> tuple[Picture, CodePoints | None]:
     stated, coded = heif_colour.in_container(items), heif_colour.in_bitstream(items)
-    if not (stated and coded):
-        return decoder(items.for_decoder(None), items), stated or coded
-    notes: list[str] = []
+    notes = [RANGE_UNUSED] if range and not stated else []
+    if not (stated and (coded or range)):
+        picture = decoder(items.for_decoder(None), items)
+        picture.notes += notes
+        return picture, stated or coded
+    coded = coded or stated
     codes = heif_colour.reconciled(stated, coded, notes)
 
     def decoded(*, is_full_range: bool) -> Picture:
         box = codes._replace(is_full_range=is_full_range).as_box()
         return decoder(items.for_decoder(box), items)
 
-    picture = decoded(is_full_range=stated.is_full_range or coded.is_full_range)
-    if stated.is_full_range != coded.is_full_range:
+    may_be_full = stated.is_full_range or coded.is_full_range
+    picture = decoded(is_full_range=range == "full" if range else may_be_full)
+    if stated.is_full_range != coded.is_full_range and not range:
         # Cameras get the container wrong. Some encoders never set their own flag, but then
         # the pixels show it.
         is_full = coded.is_full_range or heif_colour.exceeds_limited_range(

@@ -8,9 +8,9 @@ import imagecodecs
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
+from tonewave._light.icc import convert_to_srgb
 from tonewave.media._stills.exif import consult_exif, orientation_of
 from tonewave.media._stills.formats.jpeg_segments import take_metadata
-from tonewave.media._stills.icc import convert_to_srgb
 from tonewave.media._stills.picture import (
     Header,
     Picture,
@@ -52,7 +52,7 @@ def read_header(file: BinaryIO) -> Header:
         consult_exif(picture)
         return picture
 
-    return Header(image.width, image.height, decode)
+    return Header(image.width, image.height, decode, pixel_bytes=len(image.getbands()) + 1)
 
 
 def to_samples(image: Image.Image) -> Samples:

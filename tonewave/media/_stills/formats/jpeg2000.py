@@ -8,10 +8,12 @@ import imagecodecs
 import numpy as np
 
 from tonewave._errors import InputError, UnsupportedError
+from tonewave._light.curves import CINEMA
 from tonewave.media._stills.picture import (
     Header,
     Picture,
     Tags,
+    full_scale,
     read_exactly,
     read_whole,
     remaining,
@@ -24,9 +26,6 @@ _SIZES = struct.Struct(">6xHIIII16xH")
 _SUBSAMPLINGS = [[(1, 1), chroma, chroma] for chroma in [(2, 1), (2, 2)]]
 _ICC_METHODS = (b"\2", b"\3")
 _CINEMA_PROFILES = (3, 4)
-# SMPTE ST 428-1: X'Y'Z' with a gamma of 2.6, whose top code is 52.37 nits and whose white is 48.
-_CINEMA_GAMMA, _CINEMA_PEAK = 2.6, 52.37 / 48
-_SDR_WHITE = 203  # nits
 
 
 def read_header(file: BinaryIO) -> Header:
@@ -48,9 +47,8 @@ def read_header(file: BinaryIO) -> Header:
             raise InputError("it is truncated or damaged") from error
         colour, alpha = split_alpha(samples if has_palette else widen(samples, depth))
         if profile in _CINEMA_PROFILES and not described and channels == 3:
-            light = np.linspace(0, 1, np.iinfo(colour.dtype).max + 1) ** _CINEMA_GAMMA
-            colour = (light * _CINEMA_PEAK).astype(np.float32)[colour]
-            return Picture(colour=colour, tags=Tags("linear", "xyz", linear_white=_SDR_WHITE))
+            signal = np.divide(colour, full_scale(colour), dtype=np.float32)
+            return Picture(colour=signal, tags=Tags(None, "xyz"), curve=CINEMA, is_for_display=True)
         return Picture(colour=colour, alpha=alpha, icc=icc)
 
     return Header(width, height, decode)

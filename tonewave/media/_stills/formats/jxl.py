@@ -9,9 +9,9 @@ import imagecodecs
 import numpy as np
 
 from tonewave._errors import InputError
+from tonewave._light import icc
+from tonewave._light.cicp import TRANSFERS
 from tonewave.colour._primaries import is_usable
-from tonewave.media._stills import icc
-from tonewave.media._stills.cicp import TRANSFERS
 from tonewave.media._stills.exif import consult_exif
 from tonewave.media._stills.formats import libjxl
 from tonewave.media._stills.formats.boxes import walk
@@ -23,7 +23,6 @@ from tonewave.media._stills.picture import (
     Picture,
     Samples,
     Tags,
-    exceeds_white,
     full_scale,
     split_alpha,
     strips,
@@ -97,9 +96,7 @@ def _decode(request: _Request) -> Picture:
             picture = _next_frame(decoder, request, deep=info.bits > 8)
         else:
             picture = _lossy_with_profile(decoder, request)
-    if picture.colour.dtype.kind == "f" and not info.exponent_bits:
-        # Lossy coding keeps light past white, whatever the header says of the samples.
-        picture.was_integers = not exceeds_white(picture.colour)
+    picture.was_integers = picture.colour.dtype.kind == "f" and not info.exponent_bits
     picture.notes[:0] = _notes(request)
     if info.have_container:
         _read_boxes(data, picture)

@@ -13,7 +13,7 @@ from PIL.ExifTags import Base
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
 from tonewave._errors import InputError
-from tonewave.media._stills import icc
+from tonewave._light import icc
 from tonewave.media._stills.exif import checked_orientation, consult_exif, exif_for_output
 from tonewave.media._stills.formats import jxr_codestream as codestream
 from tonewave.media._stills.formats.jpeg import cmyk_picture

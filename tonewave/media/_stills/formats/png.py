@@ -13,6 +13,7 @@ from tonewave._light.cicp import tags_from_cicp
 from tonewave._light.png_gamma import described_by_gamma
 from tonewave.media._stills.exif import consult_exif, orientation_of
 from tonewave.media._stills.picture import (
+    ANIMATION_NOTE,
     Header,
     Picture,
     Samples,
@@ -23,7 +24,7 @@ from tonewave.media._stills.picture import (
     upright_aspect,
 )
 
-_WANTED = {b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"eXIf", b"tRNS", b"pHYs"}
+_WANTED = {b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"eXIf", b"tRNS", b"pHYs", b"acTL"}
 _CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type
 _LARGEST_PROFILE = 1 << 24
 # Before cICP, the W3C had PQ signalled by this name, on a profile that is only a fallback.
@@ -57,10 +58,13 @@ def read_header(file: BinaryIO) -> Header:
             orientation=orientation,
             pixel_aspect=upright_aspect(down, across, orientation),
         )
+        if int.from_bytes(chunks.get(b"acTL", b"")[:4]) > 1:  # the count of frames
+            picture.notes.append(ANIMATION_NOTE)
         consult_exif(picture)
         return picture
 
-    return Header(width, height, decode)
+    channels = min(_CHANNELS[kind] + 1, 4)  # A tRNS chunk adds alpha.
+    return Header(width, height, decode, pixel_bytes=channels * (2 if depth > 8 else 1))
 
 
 def _decode(data: bytes, shape: tuple[int, int, int], depth: int) -> Samples:

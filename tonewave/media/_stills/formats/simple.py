@@ -3,7 +3,7 @@
 from PIL import Image
 
 from tonewave.media._stills.formats.jpeg import to_samples
-from tonewave.media._stills.picture import Header, Picture, split_alpha
+from tonewave.media._stills.picture import ANIMATION_NOTE, Header, Picture, split_alpha
 
 
 def header_of(image: Image.Image) -> Header:
@@ -15,7 +15,7 @@ def header_of(image: Image.Image) -> Header:
         colour, alpha = split_alpha(samples)
         picture = Picture(colour=colour, alpha=alpha)
         if getattr(image, "is_animated", False):
-            picture.notes.append("the file is animated, and only its first frame is used")
+            picture.notes.append(ANIMATION_NOTE)
         return picture
 
     return Header(image.width, image.height, decode)

@@ -7,16 +7,19 @@ from functools import partial
 from itertools import islice
 from typing import BinaryIO
 
+import numpy as np
+
 from tonewave._errors import InputError
 from tonewave.media._stills.formats import raw, tiff_pages
 from tonewave.media._stills.formats.layer_names import find_layer, no_such_layer
 from tonewave.media._stills.formats.tiff_colour import check_colour_space, interpret, plain_picture
-from tonewave.media._stills.formats.tiff_pages import Page, Tiff
+from tonewave.media._stills.formats.tiff_pages import LOG_SPACES, Page, Tiff
 from tonewave.media._stills.formats.tiff_stacks import Channel, channels_of, composite
 from tonewave.media._stills.picture import Header, Picture, Samples
 
 _NUMBERED = re.compile(r"(page|channel|)[\s_-]*([0-9]{1,9})")
 _LARGEST_THUMBNAIL = 256  # pixels a side, for one that is not marked as reduced
+_HELD_CHANNELS = 5  # inks and alpha, or RGB beside what it was made from
 _MOST_EXAMINED = 1024  # pages, for their names and kinds; a stack can have millions
 
 
@@ -74,7 +77,14 @@ class _Layers:
                 picture.notes.append(f"only the first of {page.imagedepth} slices is used")
             return picture
 
-        return Header(page.imagewidth, page.imagelength, described, samples)
+        header = Header(page.imagewidth, page.imagelength, described, samples)
+        if (
+            copies == 1
+            and page.dtype in (np.uint8, np.uint16)
+            and page.photometric not in LOG_SPACES
+        ):
+            return replace(header, pixel_bytes=_HELD_CHANNELS * page.dtype.itemsize)
+        return header
 
     def _main_picture(self) -> Picture:
         main = self._main

@@ -8,7 +8,7 @@ from PIL import WebPImagePlugin
 from tonewave._errors import InputError
 from tonewave.media._stills.exif import consult_exif, orientation_of
 from tonewave.media._stills.formats.jpeg import to_samples
-from tonewave.media._stills.picture import Header, Picture, split_alpha
+from tonewave.media._stills.picture import ANIMATION_NOTE, Header, Picture, split_alpha
 
 
 def read_header(file: BinaryIO) -> Header:
@@ -20,6 +20,8 @@ def read_header(file: BinaryIO) -> Header:
         picture = Picture(
             colour=colour, alpha=alpha, icc=icc, exif=exif, orientation=orientation_of(exif)
         )
+        if image.is_animated:
+            picture.notes.append(ANIMATION_NOTE)
         consult_exif(picture)
         return picture
 

@@ -55,12 +55,12 @@ class StillSequence:
 
         selection = self._settings.selection
         start = selection.start or 0.0
-        first = first_from(start)
-        if first == count:
+        if (start + _TIME_SLACK) * self.rate >= count:
             raise OptionError(
                 f"option 'start' is past the last frame: the sequence is "
                 f"{float(count / self.rate):g} seconds long (got {start:g})"
             )
+        first = min(first_from(start), count - 1)  # Inside the last frame, that one is showing.
         return range(first, max(first + 1, first_from(start + (selection.duration or math.inf))))
 
     def _read(self, file: Path) -> Still:
@@ -87,7 +87,7 @@ class StillSequence:
 
     def _decode(self, file: Path) -> Still:
         given, limit = self._settings.overrides, self._settings.max_pixels
-        told = told_tags(given.transfer, given.primaries, given.linear_white)
+        told = told_tags(given.transfer, given.primaries, given.linear_white, given.range)
         try:
             return decode_still(
                 file, told, limit, given.layer, keep_alpha=False, settled=self._settled

@@ -4,6 +4,7 @@ import os
 import re
 
 from tonewave import InputError, UnsupportedError
+from tonewave.media._io.sniff import STILL_FORMATS, sniff
 from tonewave.media._io.source import ByteSource
 from tonewave.media._video.reading.demuxing.containers import CONTAINERS
 from tonewave.media._video.reading.demuxing.lengths import MISSING, THE_END, Outline, Want
@@ -30,6 +31,8 @@ def recognise(source: ByteSource) -> Demuxer:
         for demuxer, container in CONTAINERS.items():
             if re.match(container.signature, head, re.DOTALL):
                 return demuxer
+    if still := sniff(head):  # It refuses by name what is known but not read.
+        raise UnsupportedError(f"the input is a still ({STILL_FORMATS[still].title}), not a video")
     titles = ", ".join(container.title for container in CONTAINERS.values())
     raise UnsupportedError(
         f"the input is not a known still format, nor a known kind of video (MOV, WebM, {titles})"
