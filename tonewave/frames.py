@@ -10,7 +10,7 @@ import numpy as np
 
 from tonewave._arrays import Array, as_array, is_on_gpu, is_tensor, to_host
 from tonewave._errors import InputError, OptionError, UnsupportedError
-from tonewave._formats import FORMATS, OUTPUT_FORMATS, PixelFormat, pixel_format
+from tonewave._formats import FORMATS, OUTPUT_FORMATS, PixelFormat, format_name, pixel_format
 from tonewave._light.arrays import eight_bit_alpha, is_pillow_image, picture_of
 from tonewave._light.decision import UNEXAMINED, decide
 from tonewave._light.picture import Picture, Tags
@@ -64,7 +64,7 @@ class Frame:
     @staticmethod
     def byte_size(format: str, width: int, height: int) -> int:
         """The length of one tightly packed frame."""
-        layout = pixel_format(format)
+        layout = pixel_format(format_name(format))
         _check_size(width, height)
         shapes = layout.plane_shapes(int(width), int(height))
         return sum(map(math.prod, shapes)) * layout.sample_bytes
@@ -87,6 +87,7 @@ class Frame:
         time: float | None = None,
     ) -> Self:
         """One tightly packed frame, from bytes, any other buffer or a CuPy array."""
+        format = format_name(format)
         expected = cls.byte_size(format, width, height)
         packed = _as_bytes(data)
         if packed.size != expected:
@@ -124,6 +125,7 @@ class Frame:
         time: float | None = None,
     ) -> Self:
         """Planes in FFmpeg's order, with any strides. Pixels of zero `alpha` do not vote."""
+        format = format_name(format)
         layout = pixel_format(format)
         if not isinstance(planes, Iterable):
             raise InputError(f"planes should be a list of arrays, not {type(planes).__name__}")

@@ -309,7 +309,7 @@ def engine_of(session: Session) -> Engine:
 
 def resolve_options(options: AnyOptions, overrides: dict[str, Any]) -> Options:
     if options is None or isinstance(options, Mapping):
-        return Options.parse({**(options or {}), **overrides})
+        return Options.parse(Options._respelt(options or {}) | Options._respelt(overrides))
     if not isinstance(options, Options):
         kind = type(options).__name__
         raise OptionError(f"options should be a tonewave.Options or a dict, not {kind}")

@@ -89,6 +89,13 @@ def test_probe_as_json_follows_the_flags(run, still):
     assert (facts["method"], facts["primaries"]) == ("drago", "p3")
 
 
+def test_probe_takes_several_files(run, still, clip):
+    out, (error,) = run("probe", still, "gone", clip, "--json", status=1)
+    found = [(facts["file"], facts["kind"]) for facts in map(json.loads, out.splitlines())]
+    assert found == [(str(still), "still"), (str(clip), "video")]
+    assert "gone" in error
+
+
 def test_sample_has_the_size_asked_for(run):
     run("sample", "a.hdr", "--width", 40, "--height", 30)
     assert "40x30" in run("probe", "a.hdr")[0]

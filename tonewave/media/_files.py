@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from tonewave._errors import OptionError
 from tonewave._overrides import OVERRIDES, STILL_OVERRIDES
+from tonewave._spelling import respelt, unknown_option
 from tonewave.media._io.atomic import atomic_output
 from tonewave.media._io.given import byte_source
 from tonewave.media._io.many_files import Numbering, is_archive
@@ -214,10 +215,12 @@ def _output_fields(output: StillOutput | VideoOutput | Mapping[str, Any] | None)
     if output is not None and not isinstance(output, Mapping):
         kind = type(output).__name__
         raise OptionError(f"output should be a StillOutput, a VideoOutput or a dict, not {kind}")
-    for name in output or {}:
-        if name not in StillOutput.model_fields | VideoOutput.model_fields:
-            raise OptionError(f"unknown option {str(name)[:40]!r}")
-    return {name: value for name, value in (output or {}).items() if value is not None}
+    known = StillOutput.model_fields | VideoOutput.model_fields
+    fields = respelt(output or {}, known)
+    for name in fields:
+        if name not in known:
+            raise OptionError(unknown_option(name, [*known, *OVERRIDES]))
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def wants_stills(destination: object, fields: Mapping[str, Any]) -> bool:

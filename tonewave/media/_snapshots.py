@@ -81,6 +81,7 @@ def map_frames(
     sources: Sequence[object] = sequence_files(source) or [source]
     refuse_overwriting(sources, destination)
     is_single = not numbering and not archives
+    selection = Selection._respelt(selection)
     unused = [name for name in ("duration", "frame_rate") if is_single and selection.get(name)]
     settings = ReadSettings(
         Overrides(transfer, primaries, matrix, range, linear_white, layer),

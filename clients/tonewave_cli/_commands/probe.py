@@ -3,10 +3,10 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from tonewave import media
+from tonewave import InputError, media
 from tonewave_cli import _flags as flags
 from tonewave_cli._override_flags import add_tag_flags, tags_from
-from tonewave_cli._terminal import printable, show, source_of
+from tonewave_cli._terminal import printable, say, show, source_of
 
 _OPENING = ("video_track", "salvage")
 _METHODS = {
@@ -18,23 +18,35 @@ _METHODS = {
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s IN [flags]"
-    parser.add_argument("input", metavar="IN", help="A file, a numbered sequence, or -.")
-    parser.add_argument("--json", action="store_true", help="Print one JSON object.")
+    parser.usage = "%(prog)s IN... [flags]"
+    parser.add_argument("inputs", metavar="IN", nargs="+", help="Files, numbered sequences, or -.")
+    parser.add_argument("--json", action="store_true", help="Print one JSON object for each.")
     flags.add_output_flags(parser, only=_OPENING)
     add_tag_flags(parser)
     flags.add_option_flags(parser)
 
 
-def run(arguments: Namespace) -> None:
-    options, tags = flags.options_from(arguments), tags_from(arguments)
-    facts = media.probe(
-        source_of(arguments.input), options, **tags, **flags.given(arguments, _OPENING)
-    )
-    if arguments.json:
-        show(json.dumps(facts, indent=2))
-    else:
-        show("\n".join(f"{label:<12}{printable(text)}" for label, text in _rows(facts) if text))
+def run(arguments: Namespace) -> int:
+    options = flags.options_from(arguments)
+    told = tags_from(arguments) | flags.given(arguments, _OPENING)
+    are_several, status = len(arguments.inputs) > 1, 0
+    for name in arguments.inputs:
+        try:
+            facts = media.probe(source_of(name), options, **told)
+        except InputError as error:
+            if not are_several:
+                raise
+            say(f"{name}: {error}")
+            status = 1
+            continue
+        named = {"file": name} if are_several else {}
+        if arguments.json:  # Of several, each has a line.
+            show(json.dumps(named | facts, indent=None if are_several else 2))
+        else:
+            rows = [*named.items(), *_rows(facts)]
+            lines = [f"{label:<12}{printable(text)}" for label, text in rows if text]
+            show("\n".join(lines + [""] * are_several))
+    return status
 
 
 def _rows(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -57,7 +57,7 @@ class VideoReader:
                 live,
                 stack.enter_context(gpu_for(backend)),
                 self._keeps_frames_on_gpu,
-                Selection.parse({**selection, "audio_track": "none"}),
+                Selection.parse({**Selection._respelt(selection), "audio_track": "none"}),
                 drop_late=drop_late,
             )
             self._decoding = stack.enter_context(closing(Decoding(source, settings)))
