@@ -1,6 +1,9 @@
 """HTTP requests, with errors made into exceptions and tried again when that is safe."""
 
 import asyncio
+import logging
+import re
+import secrets
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import IO, Any
@@ -20,6 +23,22 @@ from tonewave_client._files import Body
 from tonewave_client._models import Parameter
 
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+_LINK_IN_QUERY = re.compile(r"([?&](?:result|webhook)_url=)[^&]*")
+
+
+def _hide_links(record: logging.LogRecord) -> bool:
+    """httpx logs each request's URL, and an upload's may hold presigned links."""
+    if isinstance(record.args, tuple):
+        record.args = tuple(
+            _LINK_IN_QUERY.sub(r"\1hidden", str(each))
+            if isinstance(each, httpx.URL) and "/v1/videos" in each.path
+            else each
+            for each in record.args
+        )
+    return True
+
+
+logging.getLogger("httpx").addFilter(_hide_links)
 
 
 class Http:
@@ -46,9 +65,12 @@ class Http:
     ) -> httpx.Response:
         """Unless it is `repeatable`, a request that may have arrived is not sent again."""
         backoff = Backoff(self._endpoint)
+        headers = {"Content-Length": str(body.size)} if body else {}
+        if method == "POST":  # so that a job whose answer was lost is not made twice
+            headers["Idempotency-Key"] = secrets.token_hex(16)
         arguments = {
             "params": _given(query or {}),
-            "headers": {"Content-Length": str(body.size)} if body else {},
+            "headers": headers,
             "content": body,
             "json": None if json is None else _given(json),
         }

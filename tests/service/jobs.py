@@ -3,7 +3,8 @@
 import functools
 import io
 import json
-from contextlib import suppress
+import shutil
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import av
@@ -66,6 +67,19 @@ def mapping_worker(server, other_than=()):
         return None
 
     return wait_until(find, 120, "a worker to take the job")
+
+
+@contextmanager
+def workers_held(server, api):
+    """Jobs that are submitted meanwhile stay queued, behind one that is deleted afterwards."""
+    query = "frame_rate=1000&preset=veryslow&max_height=32"
+    job_id = submit(api, noisy_clip(frames=12, crf=51), query)
+    mapping_worker(server).suspend()
+    yield
+    if server.process.poll() is None:
+        api.delete(f"/v1/videos/{job_id}")
+    else:
+        shutil.rmtree(server.data_dir / "jobs" / job_id)
 
 
 def logged(server, message):

@@ -69,6 +69,15 @@ def test_from_s3_to_s3_by_presigned_links_whose_signatures_are_kept_nowhere(serv
         assert not any(link.rpartition("=")[2] in text for link in (source, result))
 
 
+@pytest.mark.parametrize("key", ["100% [a]{b}|^`.mkv", "a?b#c&d=e;f", "a..b/~'(*)'", "%41\\ü"])
+def test_a_key_may_hold_any_character(api, s3, key):
+    s3.client.put_object(Bucket="media", Key=key, Body=CLIP)
+    links = {"source_url": s3.link("get", "media", key)}
+    links["result_url"] = s3.link("put", "media", f"{key}.png")
+    wait_for_job(api, order(api, format="png", **links), "done")
+    assert s3.read("media", f"{key}.png").startswith(b"\x89PNG")
+
+
 def test_an_upload_or_a_kept_video_may_have_its_result_sent(api, s3):
     kept = api.post("/v1/uploads?kind=video", content=CLIP).json()["id"]
     for name, path, body in (("a", "/v1/videos", CLIP), ("b", f"/v1/uploads/{kept}/job", b"")):
@@ -149,9 +158,10 @@ def test_a_playlist_is_not_followed(api, site):
 
 def test_a_store_that_falters_is_tried_again(api, site):
     cut_short = answer(body=CLIP[:1000], Content_Length=len(CLIP))
+    timed_out = answer(400, b"<Error><Code>RequestTimeout</Code></Error>")
     unmeasured = answer(body=CLIP, Content_Length=None)
     source = site.serve("/open/shaky", answer(503), cut_short, unmeasured)
-    result = site.serve("/open/shaky-out", answer(500), answer(200))
+    result = site.serve("/open/shaky-out", timed_out, answer(200))
     job = wait_for_job(api, order(api, source_url=source, result_url=result), "done")
     first, second = site.received["/open/shaky-out"]
     assert first.body == second.body == api.get(job["result"]).content
@@ -229,6 +239,28 @@ def test_a_pipeline_that_never_deletes_its_jobs_outruns_a_small_quota(tmp_path, 
             job_when(api, job_id, lambda job: job["status"] == "done")
         assert [frame_count(each.body) for each in site.received["/many-out"]] == [40] * 5
         assert_problem(api.get(f"/v1/videos/{job_ids[0]}/result"), 404, "not-found", "result_url")
+
+
+def test_sent_results_give_way_oldest_first_and_only_when_that_helps(tmp_path, site):
+    query = {"result_url": site.serve("/kept-out", answer()), "crf": 10}
+    settings = {"allowed_urls": site.url, "max_disk": "2MB"}
+    with (
+        Server(tmp_path, **settings) as server,
+        Server(tmp_path, **settings) as replica,
+        server.client() as api,
+    ):
+        for _ in range(3):
+            job_id = api.post("/v1/videos", params=query, content=CLIP).json()["id"]
+            size = wait_for_job(api, job_id, "done")["result_bytes"]
+
+        def kept_after_asking_for(room):
+            api.post("/v1/images", content=bytes(room))
+            return [bool(job["result"]) for job in api.get("/v1/videos").json()["jobs"]]
+
+        wait_until(lambda: 3 * size < replica.metric("tonewave_disk_used_bytes") < 3.2 * size)
+        assert kept_after_asking_for(2_000_000) == [True, True, True]
+        assert kept_after_asking_for(2_000_000 - 5 * size // 2) == [True, True, False]
+        wait_until(lambda: replica.metric("tonewave_disk_used_bytes") < 2.2 * size)
 
 
 def test_a_json_body_is_known_by_its_content_and_checked(api, site):

@@ -15,6 +15,7 @@ from tests.service.jobs import (
     noisy_clip,
     submit,
     waiting,
+    workers_held,
 )
 from tests.support.server import Server, wait_until
 from tests.support.volume import ServerOnVolume, can_mount
@@ -65,14 +66,17 @@ def test_every_job_that_a_small_quota_admits_is_finished(tmp_path):
 def test_jobs_that_outgrow_their_room_wait_and_go_on_as_others_are_deleted(tmp_path):
     clip, query = SWELLING
     with Server(tmp_path, max_disk="3600kB") as server, server.client() as api:
-        first, second, third = (submit(api, clip, query) for _ in range(3))
-        job = waiting(api, third)
+        with workers_held(server, api):
+            job_ids = [submit(api, clip, query) for _ in range(3)]
+        wait_until(lambda: len(api.get("/v1/videos?status=done").json()["jobs"]) == 2)
+        (last,) = (job for job in api.get("/v1/videos").json()["jobs"] if not job["result"])
+        job = waiting(api, last["id"])
         assert (job["status"], job["error"]) == ("queued", None)
         assert "TONEWAVE_MAX_DISK" in job["waiting"]
-        assert (server.data_dir / "jobs" / third / "upload").read_bytes() == clip
+        assert (server.data_dir / "jobs" / job["id"] / "upload").read_bytes() == clip
         wait_until(lambda: server.metric("tonewave_jobs_waiting_for_disk"))
         assert {line["level"] for line in logged(server, "job waits")} == {"warning"}
-        assert collect(api, [first, second, third]) == [40] * 3
+        assert collect(api, job_ids) == [40] * 3
 
 
 def test_a_result_too_large_for_the_quota_waits_for_a_larger_one(tmp_path, still):
@@ -100,6 +104,49 @@ def test_one_key_cannot_take_the_disk_of_another(tmp_path):
         assert_problem(kept, 503, "disk-full", "kept for other keys")
         assert collect(modest, [submit(modest, noisy_clip(), "crf=24")]) == [40]
         assert greedy.get(f"/v1/videos/{flood}").json()["status"] == "queued"
+
+
+def test_a_result_that_outgrows_its_room_takes_none_of_another_jobs(tmp_path):
+    clip, query = SWELLING
+    with Server(tmp_path, max_disk="3400kB") as server, server.client() as api:
+        with workers_held(server, api):
+            swelling = submit(api, clip, query)
+            promised = [submit(api, clip, "crf=24") for _ in "ab"]
+        ends = [wait_for_job(api, each, "done")["expires"] for each in (*promised, swelling)]
+        assert ends[0] < ends[2]
+        waited = {line["request_id"] for line in logged(server, "job waits")}
+        assert waited == {f"job-{swelling[:8]}"}
+
+
+def test_keys_whose_jobs_both_outgrow_their_room_do_not_wait_for_each_other(tmp_path):
+    clip, query = SWELLING
+    with (
+        Server(tmp_path, max_disk="2400kB", api_keys="one,two") as server,
+        server.client("one") as one,
+        server.client("two") as two,
+    ):
+        with workers_held(server, one):
+            jobs = {submit(api, clip, query): api for api in (one, two)}
+
+        def done():
+            return [
+                each for each, api in jobs.items() if api.get(f"/v1/videos/{each}").json()["result"]
+            ]
+
+        first = wait_until(done)[0]
+        assert collect(jobs.pop(first), [first]) == collect(*jobs.values(), list(jobs)) == [40]
+
+
+def test_jobs_whose_own_inputs_leave_them_no_room_say_so_and_shut_nobody_out(tmp_path):
+    with Server(tmp_path) as server, server.client() as api, workers_held(server, api):
+        first, second = (submit(api, *SWELLING) for _ in "ab")
+        server.kill()
+    with Server(tmp_path, max_disk="1900kB") as server, server.client() as api:
+        for job_id in (first, second):
+            job_when(api, job_id, lambda job: "delete one of" in (job["waiting"] or ""))
+        assert collect(api, [submit(api, noisy_clip(frames=4))]) == [4]
+        api.delete(f"/v1/videos/{first}")
+        assert collect(api, [second]) == [40]
 
 
 def test_one_key_cannot_take_the_queue_and_keys_take_turns(tmp_path):
@@ -151,6 +198,14 @@ def test_jobs_wait_out_a_volume_that_another_program_has_filled(on_a_volume, sti
         server.empty()
         assert sorted(collect(api, [running, queued])) == [40, 400]
     assert "traceback" not in server.log().lower()
+
+
+def test_a_result_too_large_for_the_volume_is_not_made_over_and_over(on_a_volume):
+    with on_a_volume.client() as api:
+        job_id = submit(api, noisy_clip(), f"{SWELLING[1]}&frame_rate=1000")
+        job_when(api, job_id, lambda job: "the result needs" in (job["waiting"] or ""))
+        assert collect(api, [submit(api, noisy_clip())]) == [40]
+        assert len(logged(on_a_volume, "job waits")) <= 3
 
 
 def test_a_volume_smaller_than_the_quota_admits_only_what_fits(on_a_volume):

@@ -1,12 +1,14 @@
 """A job outlives its worker, unless its file keeps crashing the decoder."""
 
+import errno
 import signal
+from contextlib import ExitStack
 from datetime import timedelta
 
 import pytest
 
-from tests.server.helpers import wait_for_job
-from tests.service.jobs import frame_count, logged, mapping_worker, noisy_clip, submit
+from tests.server.helpers import LARGE, started, wait_for_job
+from tests.service.jobs import frame_count, logged, mapping_worker, noisy_clip, submit, waiting
 from tests.support.server import Server
 from tonewave_server._jobs.record import JobRecord, now
 from tonewave_server._jobs.setbacks import note_setback
@@ -48,6 +50,30 @@ def test_memory_that_stays_short_for_minutes_is_named_and_not_the_file(fault):
         paused += record.setbacks.retry_at - now()
     assert paused > timedelta(minutes=3)
     assert refusal.code == "out-of-memory" and "input" not in str(refusal)
+
+
+def test_a_machine_that_is_out_of_processes_or_files_for_a_moment_fails_no_job():
+    record = JobRecord(owner="anyone", options={}, output={}, tags={})
+    for number in (errno.EAGAIN, errno.EMFILE):
+        assert note_setback(record, OSError(number, "short"), transfer_seconds=1) is None
+        assert record.setbacks.retry_at > now()
+
+
+def test_a_job_that_waits_for_its_keys_memory_leaves_the_worker_to_another_key(tmp_path):
+    clip = noisy_clip(frames=2)  # It reserves 104 MiB, and each key is sure of 110.
+    with (
+        Server(tmp_path, max_memory="440MiB", api_keys="greedy,modest") as server,
+        server.client("greedy") as greedy,
+        server.client("modest") as modest,
+    ):
+        with ExitStack() as streams:
+            while server.metric("tonewave_memory_reserved_bytes") < 230 * 2**20:
+                streams.enter_context(started(server, LARGE, "greedy"))
+            held_up = submit(greedy, clip)
+            assert "TONEWAVE_MAX_MEMORY" in waiting(greedy, held_up)["waiting"]
+            wait_for_job(modest, submit(modest, clip), "done")
+            assert len(logged(server, "job waits")) == 1
+        wait_for_job(greedy, held_up, "done")
 
 
 def test_a_job_that_could_never_have_its_memory_is_refused_and_not_accepted(tmp_path):

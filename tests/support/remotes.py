@@ -1,6 +1,10 @@
 """What a job's URLs lead to, on loopback: an S3 server, and a web server that follows a script."""
 
 import os
+import select
+import socket
+import ssl
+import subprocess
 import sys
 import threading
 from collections import defaultdict
@@ -9,6 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from tests.support.server import _Process
+from tests.support.tools import require
 
 
 class S3(_Process):
@@ -73,6 +78,26 @@ def answer(status=200, body=b"", **headers):
     return send
 
 
+def tunnel(handler):
+    """A proxy's answer to CONNECT, for a Site that serves the name `127.0.0.1:PORT`."""
+    with socket.create_connection(("127.0.0.1", int(handler.path.rpartition(":")[2]))) as far:
+        answer(Content_Length=None)(handler)
+        other = {far: handler.connection, handler.connection: far}
+        while data := (ready := select.select(list(other), [], [])[0][0]).recv(2**16):
+            other[ready].sendall(data)
+
+
+def self_signed(certificate):
+    """Writes a certificate for 127.0.0.1, and returns the `tls` of a Site that has it."""
+    key = certificate.with_suffix(".key")
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    command = [require("openssl"), *request.split(), "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run([*command, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    return tls
+
+
 class Site:
     """`site.serve("/a", answer(503), answer(200))` gives a URL. The last answer is repeated."""
 
@@ -92,7 +117,7 @@ class Site:
                 answers = site._answers.get(path, [answer(404)])
                 (answers.pop(0) if len(answers) > 1 else answers[0])(self)
 
-            do_GET = do_PUT = do_POST = respond  # noqa: N815
+            do_GET = do_PUT = do_POST = do_CONNECT = respond  # noqa: N815
 
             def log_message(self, *_):
                 pass

@@ -1,11 +1,12 @@
 """Whether there is room on the disk, for whom, and if not, why."""
 
 import asyncio
+import threading
 from collections import Counter
 from collections.abc import Collection
 
 from tonewave_server._disk.layout import Layout
-from tonewave_server._disk.survey import Surveyor
+from tonewave_server._disk.survey import SentResult, Surveyor
 from tonewave_server._limits import mebibytes
 from tonewave_server._problems import RefusalError
 from tonewave_server._shares import Shares
@@ -14,14 +15,12 @@ _KEPT_FOR_RECORDS = 128 * 2**10  # of the volume, so that jobs can still say how
 
 
 class Quota:
-    """New work must leave every reservation alone. A job `under_way` may use those of its key.
-
-    If it could not, jobs that had all been reserved too little would wait for each other for ever.
-    """
+    """Room is what is neither stored, reserved, nor kept for other keys."""
 
     def __init__(self, layout: Layout, limit: int, owners: Collection[str]) -> None:
         self._limit, self._owners = limit, owners
         self._surveyor = Surveyor(layout)
+        self._surveying = threading.Lock()  # or an older measurement could replace a newer one
         self.measure()
 
     @property
@@ -29,12 +28,18 @@ class Quota:
         return self._usage.stored.total()
 
     @property
+    def volume_is_short(self) -> bool:
+        """Even a job with a reservation must stop. Other programs may have filled the volume."""
+        return self._usage.volume_free < _KEPT_FOR_RECORDS
+
+    @property
     def volume_is_full(self) -> bool:
         return self._usage.volume_free < _KEPT_FOR_RECORDS // 2
 
     def measure(self) -> None:
         """This blocks."""
-        self._usage = self._surveyor.survey()
+        with self._surveying:
+            self._usage = self._surveyor.survey()
 
     async def refresh(self) -> None:
         await asyncio.to_thread(self.measure)
@@ -48,17 +53,19 @@ class Quota:
         """What the quota gives this owner when nothing else is stored."""
         return Shares(self._limit, self._owners).most_for(owner)
 
-    def room_for(self, owner: str, *, under_way: bool = False) -> int:
-        """By the last measurement. It is below 0 if the owner has too much already."""
-        return self._shares().room_for(owner, self._held(owner, under_way))
+    def most_in_time(self, owner: str) -> int:
+        """The room there would be if everything but the jobs that ran out of it were gone."""
+        return self._shares().room_for(owner, self._usage.stalled)
 
-    async def make_room(self, owner: str, size: int, *, under_way: bool = False) -> bool:
+    def room_for(self, owner: str) -> int:
+        """By the last measurement. It is below 0 if the owner has too much already."""
+        return self._shares().room_for(owner, self._held())
+
+    async def make_room(self, owner: str, size: int) -> bool:
         """Whether there is room, once results that were sent elsewhere have given way."""
-        if size > self.room_for(owner, under_way=under_way):
-            await self.refresh()  # The last measurement does not know what has been deleted.
-        if size > self.room_for(owner, under_way=under_way) and self._usage.sent_results:
-            await asyncio.to_thread(self._delete_sent_results)
-        return size <= self.room_for(owner, under_way=under_way)
+        if size > self.room_for(owner):
+            await asyncio.to_thread(self._make_room, owner, size)
+        return size <= self.room_for(owner)
 
     def check_could_fit(self, owner: str, size: int) -> None:
         if size > (most := self.most_for(owner)):
@@ -71,9 +78,9 @@ class Quota:
         if not await self.make_room(owner, size):
             raise self.shortage(owner, size)
 
-    def shortage(self, owner: str, size: int, *, under_way: bool = False) -> RefusalError:
+    def shortage(self, owner: str, size: int) -> RefusalError:
         """Why there is no room for `size`."""
-        held = self._held(owner, under_way)
+        held = self._held()
         if size <= Shares(self._limit, self._owners).room_for(owner, held):
             return RefusalError("disk-full", "the server's disk is full")
         message = f"the disk quota of {mebibytes(self._limit)} is used up"
@@ -86,13 +93,23 @@ class Quota:
         volume = self.used + self._usage.volume_free - _KEPT_FOR_RECORDS
         return Shares(max(0, min(self._limit, volume)), self._owners)
 
-    def _held(self, owner: str, under_way: bool) -> Counter[str]:
-        reserved = self._usage.reserved.copy()
-        if under_way:
-            del reserved[owner]
-        return self._usage.stored + reserved
+    def _held(self) -> Counter[str]:
+        return self._usage.stored + self._usage.reserved
 
-    def _delete_sent_results(self) -> None:
-        for path in self._usage.sent_results:
-            path.unlink(missing_ok=True)
-        self.measure()
+    def _make_room(self, owner: str, size: int) -> None:
+        with self._surveying:
+            self._usage = self._surveyor.survey()  # The last does not know what has been deleted.
+            if results := self._in_the_way(owner, size):
+                for result in results:
+                    self._surveyor.delete(result)
+                self._usage = self._surveyor.survey()
+
+    def _in_the_way(self, owner: str, size: int) -> list[SentResult]:
+        """As few as will do, the owner's first. None go in vain, unless the volume is full."""
+        shares, held = self._shares(), self._held()
+        results = sorted(self._usage.sent_results, key=lambda each: each.owner != owner)
+        for count, result in enumerate(results):
+            if size <= shares.room_for(owner, held):
+                return results[:count]
+            held[result.owner] -= result.size
+        return results if size <= shares.room_for(owner, held) or self.volume_is_short else []

@@ -64,7 +64,7 @@ class JobRecord(BaseModel):
     setbacks: Setbacks = Field(default_factory=Setbacks)
     input_bytes: int = 0
     room: int = 0  # bytes of disk reserved, for the input and the result
-    needs: int = 0  # bytes that must be free before the step is worth trying again
+    needs: int = 0  # bytes that a job which ran out of room must reserve before it tries again
     frames: int = 0
     total_frames: int | None = None
     method: str | None = None
@@ -77,6 +77,7 @@ class JobRecord(BaseModel):
     source_url: str | None = None  # These have no query; see Links.
     result_url: str | None = None
     webhook: WebhookState | None = None
+    idempotency_key: str | None = None  # a digest of the request's header
     created: datetime = Field(default_factory=now)
     expires: datetime | None = None
 

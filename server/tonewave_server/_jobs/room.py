@@ -51,17 +51,26 @@ def _video_bits(output: VideoOutput, pixels: float, seconds: float) -> float:
 
 def to_reserve(quota: Quota, owner: str, input_bytes: int, expected: int) -> int:
     """At most half of what the key could ever have: a mere estimate must not shut a job out."""
-    return max(SMALLEST_RESULT, min(expected, (quota.most_for(owner) - input_bytes) // 2))
+    return max(SMALLEST_RESULT, min(expected, (quota.most_in_time(owner) - input_bytes) // 2))
 
 
-def could_ever_fit(quota: Quota, record: JobRecord) -> bool:
-    return record.input_bytes + record.needs <= quota.most_for(record.owner)
+def room_wanted(record: JobRecord) -> int:
+    """By a job that has no reservation."""
+    return max(record.needs, SMALLEST_RESULT)
+
+
+def will_have_room(quota: Quota, record: JobRecord) -> bool:
+    """Whether waiting is enough, since everything in the job's way ends or expires."""
+    return record.needs <= quota.most_in_time(record.owner)
 
 
 def lacks_room(quota: Quota, record: JobRecord) -> bool:
     """By the last measurement, for a job that is between steps. Sending needs none."""
-    size, under_way = _wanted(record)
-    return record.step != "send" and size > quota.room_for(record.owner, under_way=under_way)
+    if record.step == "send":
+        return False
+    if record.room:
+        return quota.volume_is_short
+    return room_wanted(record) > quota.room_for(record.owner)
 
 
 def is_held_by_a_full_volume(quota: Quota, record: JobRecord) -> bool:
@@ -69,22 +78,18 @@ def is_held_by_a_full_volume(quota: Quota, record: JobRecord) -> bool:
     return record.status == "running" and quota.volume_is_full
 
 
-async def make_room(quota: Quota, record: JobRecord) -> None:
-    size, under_way = _wanted(record)
-    await quota.make_room(record.owner, size, under_way=under_way)
-
-
 def why_no_room(quota: Quota, record: JobRecord) -> str:
-    if not could_ever_fit(quota, record):
+    what = "the source and the result need" if record.step == "fetch" else "the result needs"
+    needs = f"{what} about {mebibytes(record.needs)} or more"
+    if record.input_bytes + record.needs > quota.most_for(record.owner):
         return (
-            f"the result needs about {mebibytes(record.needs)} or more, which the disk quota can "
-            "never give: raise TONEWAVE_MAX_DISK, or delete the job and ask for a smaller result"
+            f"{needs}, which the disk quota can never give: raise TONEWAVE_MAX_DISK, or delete "
+            "the job and ask for a smaller result"
         )
-    size, under_way = _wanted(record)
-    shortage = quota.shortage(record.owner, size, under_way=under_way)
+    shortage = quota.shortage(record.owner, room_wanted(record))
+    if record.needs and not will_have_room(quota, record):
+        return (
+            f"{shortage}; {needs}, and waiting will not free that much: give the server more disk, "
+            "or delete one of the jobs that wait"
+        )
     return f"{shortage}; the job goes on when there is room, as after finished jobs are deleted"
-
-
-def _wanted(record: JobRecord) -> tuple[int, bool]:
-    """The bytes, and whether the job counts as under way. Until it has a reservation it is not."""
-    return max(record.needs, SMALLEST_RESULT), record.step != "fetch" or record.room > 0

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack, suppress
 from typing import Any, BinaryIO, NoReturn
@@ -10,10 +11,11 @@ from typing import Any, BinaryIO, NoReturn
 from tonewave import Options
 from tonewave_server._disk import DataDirectory
 from tonewave_server._jobs.admission import Admission
-from tonewave_server._jobs.inspection import Inspector
+from tonewave_server._jobs.inspection import Inspector, memory_for
 from tonewave_server._jobs.mapping import MapStep
 from tonewave_server._jobs.record import JobRecord, now
-from tonewave_server._jobs.room import is_held_by_a_full_volume, lacks_room, make_room
+from tonewave_server._jobs.room import is_held_by_a_full_volume, lacks_room, room_wanted
+from tonewave_server._jobs.setbacks import WAITING_FOR_MEMORY
 from tonewave_server._jobs.stepping import Stepper
 from tonewave_server._jobs.store import JobStore
 from tonewave_server._jobs.tasks import OwnedTasks
@@ -25,6 +27,7 @@ from tonewave_server._metrics import Metrics
 from tonewave_server._outbound.allowed import AllowedUrls
 from tonewave_server._outbound.exchange import Outbound
 from tonewave_server._outbound.signing import Signer
+from tonewave_server._problems import RefusalError
 from tonewave_server._settings import Settings
 from tonewave_server._workers.pool import Workers
 from tonewave_server._workers.short_tasks import ShortTasks
@@ -61,12 +64,13 @@ class JobRunner:
             quota=quota,
             outbound=self.outbound,
             inspector=self.inspector,
-            admission=self.admission.lock,
+            admission=self.admission,
         )
         mapping = MapStep(
             settings,
             store=store,
             quota=quota,
+            admission=self.admission,
             memory=memory,
             workers=workers,
             metrics=metrics,
@@ -84,7 +88,7 @@ class JobRunner:
         # Of the jobs of all replicas. Those that are runnable are being mapped, or lack a worker.
         self.unfinished = self.waiting_for_disk = self.runnable = 0
         self._job_workers, self._is_draining = settings.job_workers, is_draining
-        self._store, self._quota = store, quota
+        self._store, self._quota, self._memory = store, quota, memory
         self._tasks = {step: OwnedTasks() for step in ("fetch", "map", "send")}
         self._last_turns: dict[str, float] = {}
         self._woken = asyncio.Event()
@@ -115,16 +119,26 @@ class JobRunner:
 
     async def _start_steps(self) -> None:
         jobs = await asyncio.to_thread(self._store.unfinished)
-        for record in {each.owner: each for each in jobs if self._lacks_room(each)}.values():
-            await make_room(self._quota, record)
+        await self._make_room(jobs)
         ready = [record for record in jobs if self._is_ready(record)]
         self._count(jobs, ready)
-        while ready and not self._is_draining():
+        queues = defaultdict[str, deque[JobRecord]](deque)
+        for record in ready:
+            queues[record.owner].append(record)
+        while queues and not self._is_draining():
             # Keys take turns, so that a long queue of one does not hold up the next job of another.
-            record = min(ready, key=lambda each: self._last_turns.get(each.owner, 0))
-            ready.remove(record)
+            owner = min(queues, key=lambda each: self._last_turns.get(each, 0))
+            record = queues[owner].popleft()
+            if not queues[owner]:
+                del queues[owner]
             if self._has_place(record) and (claim := await asyncio.to_thread(self._claim, record)):
                 self._start(*claim)
+
+    async def _make_room(self, jobs: list[JobRecord]) -> None:
+        """For whichever job of each key wants the least."""
+        lacking = sorted(filter(self._lacks_room, jobs), key=room_wanted, reverse=True)
+        for owner, size in {each.owner: room_wanted(each) for each in lacking}.items():
+            await self._quota.make_room(owner, size)
 
     def _lacks_room(self, record: JobRecord) -> bool:
         return record.status == "queued" and lacks_room(self._quota, record)
@@ -145,8 +159,15 @@ class JobRunner:
         if any(record.id in tasks for tasks in self._tasks.values()):
             return False
         if record.step == "map":
-            return self.running < self._job_workers
+            return self.running < self._job_workers and not self._awaits_memory(record)
         return self._tasks[record.step].count(record.owner) < _TRANSFERS_AT_ONCE
+
+    def _awaits_memory(self, record: JobRecord) -> bool:
+        """Here and not in its step, where it would keep a worker from jobs that have memory."""
+        if record.setbacks.reason == WAITING_FOR_MEMORY:
+            with suppress(RefusalError):  # It could never have it, which its step will say.
+                return not self._memory.has_room(memory_for(record), record.owner)
+        return False
 
     def _claim(self, seen: JobRecord) -> tuple[BinaryIO, JobRecord] | None:
         """None also if the job has moved on since it was seen, or has no room after all."""

@@ -1,5 +1,6 @@
 """Which faults a job outlives, and when it tries again."""
 
+import errno
 from datetime import timedelta
 
 from tonewave import OutOfMemoryError
@@ -14,6 +15,9 @@ _MOST_CRASHES = 3
 _MOST_KILLS = 10
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0  # seconds
 _LONGEST_PAUSE_FOR_DISK = 10.0  # Someone who has made room wants to see the job go on.
+# The machine is short of processes, memory or open files, or its volume falters.
+_PASSING = {errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EIO, errno.ESTALE}
+WAITING_FOR_MEMORY = "the memory allowed for work in flight is in use (TONEWAVE_MAX_MEMORY)"
 _TRANSFER_FAULTS = {
     "fetch": ("source-unavailable", "the source cannot be fetched"),
     "send": ("result-not-sent", "the result cannot be sent"),
@@ -27,13 +31,20 @@ class NoRoomError(Exception):
         self.needs = needs
 
 
+class NoMemoryError(Exception):
+    """The step did not begin, since other work has the memory that it would reserve."""
+
+
 def note_setback(
     record: JobRecord, error: Exception, transfer_seconds: float
 ) -> RefusalError | None:
     """Notes in the record when to try again, or returns what the job fails with."""
     setbacks = record.setbacks
     if isinstance(error, NoRoomError):
-        record.needs = error.needs
+        # Jobs that kept their reservations while they waited for more could wait for each other.
+        record.room, record.needs, setbacks.failing_since = 0, error.needs, None
+    if isinstance(error, NoMemoryError):
+        setbacks.reason = WAITING_FOR_MEMORY
     elif is_disk_full(error):  # The volume may have limits that its free space does not show.
         setbacks.full_disks += 1
         pause = min(_doubled(setbacks.full_disks), _LONGEST_PAUSE_FOR_DISK)
@@ -51,7 +62,12 @@ def note_setback(
         if setbacks.kills >= _MOST_KILLS:
             return RefusalError("out-of-memory", f"{_MOST_KILLS} times, {reason}")
         _pause(setbacks, _doubled(setbacks.kills), reason)
-    else:
+    elif isinstance(error, OSError) and error.errno in _PASSING:
+        setbacks.kills += 1
+        if setbacks.kills >= _MOST_KILLS:
+            return as_refusal(error)
+        _pause(setbacks, _doubled(setbacks.kills), f"the server's system said: {error.strerror}")
+    elif not isinstance(error, NoRoomError):
         return as_refusal(error, limit="max_video_pixels")
     return None
 

@@ -10,7 +10,6 @@ from tonewave_server._access import key_label
 from tonewave_server._disk.quota import Quota
 from tonewave_server._jobs.document import document_of, why_waiting
 from tonewave_server._jobs.record import JobError, JobRecord, Setbacks, Step
-from tonewave_server._jobs.room import could_ever_fit
 from tonewave_server._jobs.setbacks import note_setback
 from tonewave_server._jobs.store import JobStore
 from tonewave_server._jobs.tasks import log_as_job
@@ -54,7 +53,7 @@ class Stepper:
 
     async def _try(self, record: JobRecord) -> None:
         record.attempts += 1
-        record.status, record.needs = "running", 0
+        record.status = "running"
         record.setbacks.reason = record.setbacks.retry_at = None
         try:
             await first_of(self._work(record), self._publish(record))
@@ -72,8 +71,6 @@ class Stepper:
                 self._metrics.errors.labels(refusal.code).inc()
                 record.status = "failed"
                 record.error = JobError(code=refusal.code, message=str(refusal))
-            elif not could_ever_fit(self._quota, record):
-                record.room = 0  # It is no use to this job, and others may have it.
         else:
             _advance(record)
 
@@ -101,7 +98,7 @@ class Stepper:
     async def _commit(self, record: JobRecord) -> None:
         """On a full disk, the outcome is held until it can be written."""
         if record.status in {"done", "failed"}:
-            record.expires = self._store.expiry()
+            record.expires, record.room, record.needs = self._store.expiry(), 0, 0
         while not await _to_its_end(self._write_outcome, record):
             await asyncio.sleep(_SAVE_SECONDS)
 

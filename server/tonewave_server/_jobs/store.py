@@ -1,5 +1,6 @@
 """Jobs on disk, a folder each. These methods block."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,6 +30,7 @@ class _Ended(NamedTuple):
     owner: str
     place: Place
     expires: datetime
+    idempotency_key: str | None
 
 
 class JobStore:
@@ -92,6 +94,15 @@ class JobStore:
                 with suppress(RefusalError):  # deleted meanwhile, or expired
                     yield self.load(place.id, owner)
 
+    def made_by(self, owner: str, idempotency_key: str) -> JobRecord | None:
+        job_ids = [each.id for each in self._scan() if each.idempotency_key == idempotency_key]
+        ended = self._ended.items()
+        job_ids += [job_id for job_id, each in ended if each.idempotency_key == idempotency_key]
+        for job_id in job_ids:
+            with suppress(RefusalError):  # another key's, deleted meanwhile, or expired
+                return self.load(job_id, owner)
+        return None
+
     def claim(self, job_id: str) -> tuple[BinaryIO, JobRecord] | None:
         """The lock and the record, unless a living server has the job."""
         lock = try_lock(self.folder(job_id) / PENDING)
@@ -147,7 +158,7 @@ class JobStore:
     def _scan(self) -> list[JobRecord]:
         """The jobs that are pending. The others are noted in `_ended`."""
         pending, ended, known = [], {}, self._ended
-        for job_id in [folder.name for folder in self._disk.jobs.iterdir()]:
+        for job_id in os.listdir(self._disk.jobs):  # noqa: PTH208 - Paths cost ten times as much.
             if job_id in known:
                 ended[job_id] = known[job_id]
                 continue
@@ -155,7 +166,9 @@ class JobStore:
             if (record := self.read(job_id)) and is_pending:
                 pending.append(record)
             elif record and record.expires:
-                ended[job_id] = _Ended(record.owner, _place(record), record.expires)
+                ended[job_id] = _Ended(
+                    record.owner, _place(record), record.expires, record.idempotency_key
+                )
         self._ended = ended  # replaced and never changed, since several threads scan
         return pending
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -10,6 +10,7 @@ import httpx
 from tonewave_server._disk.files import sync
 from tonewave_server._disk.quota import Quota
 from tonewave_server._events import RESULT, UPLOAD
+from tonewave_server._jobs.admission import Admission
 from tonewave_server._jobs.inspection import Inspector
 from tonewave_server._jobs.record import JobRecord
 from tonewave_server._jobs.room import SMALLEST_RESULT, to_reserve
@@ -33,7 +34,7 @@ class Transfers:
         quota: Quota,
         outbound: Outbound,
         inspector: Inspector,
-        admission: asyncio.Lock,
+        admission: Admission,
     ) -> None:
         self._settings, self._store, self._quota = settings, store, quota
         self._outbound, self._inspector, self._admission = outbound, inspector, admission
@@ -41,6 +42,7 @@ class Transfers:
     async def fetch(self, record: JobRecord) -> None:
         """Afterwards the job is as one that was uploaded."""
         path = self._store.folder(record.id) / UPLOAD
+        record.input_bytes = 0  # of an earlier try
         address = (await asyncio.to_thread(self._store.links, record.id)).source_url
         assert address
         async with (
@@ -50,11 +52,9 @@ class Transfers:
             _check_whole_and_plain(response)
             await self._save(record, response, path)
         expected = await self._inspector.size_up(record, path)
-        # The source is here, so the job goes on with whatever there is of the room that it wants.
         wanted = to_reserve(self._quota, record.owner, record.input_bytes, expected)
-        await self._quota.refresh()
-        available = record.room + max(0, self._quota.room_for(record.owner))
-        record.room = min(record.input_bytes + wanted, available)
+        with suppress(NoRoomError):  # The source is here, so the job goes on with the room it has.
+            await self._admission.reserve(record, record.input_bytes + wanted)
 
     async def send(self, record: JobRecord) -> None:
         path = self._store.folder(record.id) / RESULT
@@ -89,15 +89,7 @@ class Transfers:
         """Room for a source of this size, and for a result of the same until more is known."""
         self._check_size(record, size)
         room = size + to_reserve(self._quota, record.owner, size, size)
-        if room <= record.room:
-            return
-        async with self._admission:
-            await self._quota.refresh()
-            if not await self._quota.make_room(record.owner, room - record.room):
-                record.room = 0
-                raise NoRoomError(min(room, self._quota.most_for(record.owner)))
-            record.room = room
-            await asyncio.to_thread(self._store.save, record.model_copy(deep=True))
+        await self._admission.reserve(record, room)
 
     def _check_size(self, record: JobRecord, size: int) -> None:
         limits = {

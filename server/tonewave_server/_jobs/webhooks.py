@@ -7,6 +7,7 @@ is calling, and its modification time is when to call next: setting that needs n
 import asyncio
 import json
 import logging
+import math
 import os
 import time
 from contextlib import suppress
@@ -64,14 +65,16 @@ class Webhooks:
                 self.tasks.start(job_id, owner, self._attempt(path))
 
     def _due(self) -> list[Path]:
+        """The longest overdue first, so that a dead receiver's repeats cannot keep the places."""
         calls = (path for path in self._folder.iterdir() if is_id(owner_and_id(path)[1]))
-        return [path for path in calls if _is_due(path)]
+        times = sorted((_when_due(path), path) for path in calls)
+        return [path for when, path in times if when <= time.time()]
 
     def _claim(self, path: Path) -> tuple[BinaryIO, _Call] | None:
         if self._store.is_pending(owner_and_id(path)[1]) or not (lock := try_lock(path)):
             return None
         with suppress(ValidationError):  # a later release's, which is left for that release
-            if _is_due(path):  # else another replica has just tried
+            if _when_due(path) <= time.time():  # else another replica has just tried
                 return lock, _Call.model_validate_json(lock.read())
         lock.close()
         return None
@@ -116,10 +119,10 @@ class Webhooks:
                 self._store.save(record)
 
 
-def _is_due(path: Path) -> bool:
+def _when_due(path: Path) -> float:
     with suppress(FileNotFoundError):
-        return path.stat().st_mtime <= time.time()
-    return False
+        return path.stat().st_mtime
+    return math.inf
 
 
 def _status_after(fault: ExchangeError | None, age: float) -> WebhookStatus:

@@ -1,5 +1,6 @@
 """One request to an allowed URL, with its redirects."""
 
+import asyncio
 import re
 import ssl
 from collections.abc import AsyncIterable, AsyncIterator, Mapping
@@ -78,7 +79,7 @@ class Outbound:
         )
         try:
             async with (
-                httpx.AsyncHTTPTransport(verify=_trust(), proxy=_proxy_for(url)) as transport,
+                await asyncio.to_thread(_transport_for, url) as transport,
                 aclosing(await transport.handle_async_request(request)) as response,
             ):
                 yield response
@@ -92,11 +93,24 @@ class Outbound:
         elif "CERTIFICATE_VERIFY_FAILED" in str(error):
             message = f"{origin(url)} has a certificate that is not trusted"
             return ExchangeError(message, may_pass=False)
-        elif isinstance(error, httpx.ConnectError | httpx.ProxyError):
+        elif isinstance(error, httpx.ProxyError):
+            what = "cannot be reached, since the server's proxy refuses"
+        elif isinstance(error, httpx.ConnectError):
             what = "cannot be reached"
         else:
             what = "broke off the connection"
         return ExchangeError(f"{origin(url)} {what}", may_pass=True)
+
+
+def _transport_for(url: httpx.URL) -> httpx.AsyncHTTPTransport:
+    """This blocks. A fault here is the operator's to mend, so the work is kept meanwhile."""
+    try:
+        return httpx.AsyncHTTPTransport(verify=_trust(), proxy=_proxy_for(url))
+    except OSError:
+        message = "the server cannot read its trusted certificates (SSL_CERT_FILE)"
+    except (ValueError, ImportError, httpx.InvalidURL):
+        message = f"the server's {url.scheme.upper()}_PROXY should be an http:// or https:// URL"
+    raise ExchangeError(message, may_pass=True)
 
 
 @cache
@@ -128,4 +142,5 @@ async def _refusal(url: httpx.URL, response: httpx.Response) -> ExchangeError:
         if code := _S3_ERROR_CODE.search(await anext(response.aiter_raw(), b"")):
             reason = code[1].decode()
     message = f"{origin(url)} answered {status} {reason}".strip()
-    return ExchangeError(message, may_pass=status in _WORTH_REPEATING, status=status)
+    may_pass = status in _WORTH_REPEATING or reason == "RequestTimeout"  # S3 gives that a 400.
+    return ExchangeError(message, may_pass=may_pass, status=status)

@@ -1,10 +1,11 @@
 """Starting a video job."""
 
 import asyncio
+import hashlib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Header, Request, Response
 from starlette.requests import ClientDisconnect
 
 from tonewave_server._access import not_found
@@ -24,17 +25,36 @@ from tonewave_server._service import Owner, Service, TheService
 
 router = APIRouter(tags=["videos"])
 
+_REPEATS = "Any text. A request that repeats it is answered with the job that the first one made."
+
+
+async def _digest_of(
+    idempotency_key: Annotated[str, Header(description=_REPEATS)] = "",
+) -> str | None:
+    return hashlib.sha256(idempotency_key.encode()).hexdigest() if idempotency_key else None
+
+
+IdempotencyKey = Annotated[str | None, Depends(_digest_of)]
+
 
 @router.post("/v1/videos", status_code=202, openapi_extra=FROM_BODY)
 async def create_job(
-    request: Request, response: Response, service: TheService, owner: Owner, workspace: Workspace
+    request: Request,
+    response: Response,
+    service: TheService,
+    owner: Owner,
+    workspace: Workspace,
+    key: IdempotencyKey,
 ) -> Job:
     """Upload a video, or say in JSON where it is. An accepted job is never dropped."""
+    if earlier := await service.job_runner.admission.made_by(owner, key):
+        return await _answer(response, service, earlier)
     refuse_a_bad_query(request, service)
     await service.job_runner.admission.require_room(owner, SMALLEST_RESULT)
     source = await receive_file(request, service, workspace, "max_video_bytes")
     body = await asyncio.to_thread(json_in, request, source)
     record, links = order_of(request, service, owner, body)
+    record.idempotency_key = key
     if body is not None:
         await asyncio.to_thread(source.unlink)
     return await _accept(request, response, service, workspace, record, links)
@@ -48,8 +68,11 @@ async def create_job_from_upload(
     service: TheService,
     owner: Owner,
     workspace: Workspace,
+    key: IdempotencyKey,
 ) -> Job:
     """Start a job on a kept video."""
+    if earlier := await service.job_runner.admission.made_by(owner, key):
+        return await _answer(response, service, earlier)
     record, links = order_of(request, service, owner, takes_tags=False)
     await service.job_runner.admission.require_room(owner, SMALLEST_RESULT)
     folder, kept = await asyncio.to_thread(service.uploads.use, owner, id, "video")
@@ -57,7 +80,7 @@ async def create_job_from_upload(
         await service.disk.share(folder / UPLOAD, workspace / UPLOAD)
     except FileNotFoundError:  # deleted since its record was read
         raise not_found("upload") from None
-    record.tags = kept.tags
+    record.tags, record.idempotency_key = kept.tags, key
     return await _accept(request, response, service, workspace, record, links)
 
 
@@ -79,7 +102,11 @@ async def _accept(
     if await request.is_disconnected():  # It would not learn the id, and would ask again.
         raise ClientDisconnect
     reserve = to_reserve(quota, record.owner, record.input_bytes, expected)
-    await runner.admission.accept(workspace, record, links, reserve)
+    record = await runner.admission.accept(workspace, record, links, reserve)
     runner.wake()
+    return await _answer(response, service, record)
+
+
+async def _answer(response: Response, service: Service, record: JobRecord) -> Job:
     response.headers["Location"] = f"/v1/videos/{record.id}"
-    return await asyncio.to_thread(document_of, record, service.jobs, quota)
+    return await asyncio.to_thread(document_of, record, service.jobs, service.disk.quota)
