@@ -7,7 +7,7 @@ import time
 import pytest
 
 from tests.server.helpers import assert_problem, wait_for_job
-from tests.service.jobs import frame_count, job_when, noisy_clip, waiting
+from tests.service.jobs import frame_count, job_when, noisy_clip, submit, waiting
 from tests.support.remotes import S3, Site, answer
 from tests.support.server import Server, wait_until
 
@@ -239,6 +239,26 @@ def test_a_pipeline_that_never_deletes_its_jobs_outruns_a_small_quota(tmp_path, 
             job_when(api, job_id, lambda job: job["status"] == "done")
         assert [frame_count(each.body) for each in site.received["/many-out"]] == [40] * 5
         assert_problem(api.get(f"/v1/videos/{job_ids[0]}/result"), 404, "not-found", "result_url")
+
+
+def test_a_source_is_not_fetched_into_the_room_that_a_result_waits_for(tmp_path, site):
+    source = site.serve("/rival", lambda _: site.closing.wait(60), answer(body=CLIP))
+    with (
+        Server(tmp_path, allowed_urls=site.url, max_disk="2700kB") as server,
+        server.client() as api,
+    ):
+        rival = order(api, source_url=source)
+        lossless = noisy_clip(), "codec=ffv1&container=mkv&bit_depth=10"
+        first = wait_for_job(api, submit(api, *lossless), "done")["id"]
+        waiting(api, stalled := submit(api, *lossless))
+        server.stop()
+        server.start()
+        wait_until(lambda: server.metric("tonewave_jobs_waiting_for_disk"))
+        time.sleep(1)  # for a request that should not come
+        assert len(site.received["/rival"]) == 1
+        api.delete(f"/v1/videos/{first}")
+        for job_id in (stalled, rival):
+            wait_for_job(api, job_id, "done")
 
 
 def test_sent_results_give_way_oldest_first_and_only_when_that_helps(tmp_path, site):

@@ -55,9 +55,10 @@ def size_of(server):
 
 def test_every_job_that_a_small_quota_admits_is_finished(tmp_path):
     with Server(tmp_path, max_disk="3MB") as server, server.client() as api:
-        accepted, refusal = submit_until_refused(api, noisy_clip(), "crf=24")
+        with workers_held(server, api):
+            accepted, refusal = submit_until_refused(api, noisy_clip(), "crf=24")
         assert_problem(refusal, 503, "disk-full", "TONEWAVE_MAX_DISK")
-        assert len(accepted) >= 2
+        assert len(accepted) == 2  # Five inputs would fit, but each result has as much reserved.
         for job_id in accepted:  # with nothing deleted, so on its reservation alone
             wait_for_job(api, job_id, "done")
         assert size_of(server) <= 3_000_000

@@ -14,7 +14,12 @@ from tonewave_server._jobs.admission import Admission
 from tonewave_server._jobs.inspection import Inspector, memory_for
 from tonewave_server._jobs.mapping import MapStep
 from tonewave_server._jobs.record import JobRecord, now
-from tonewave_server._jobs.room import is_held_by_a_full_volume, lacks_room, room_wanted
+from tonewave_server._jobs.room import (
+    is_held_by_a_full_volume,
+    lacks_room,
+    room_wanted,
+    will_have_room,
+)
 from tonewave_server._jobs.setbacks import WAITING_FOR_MEMORY
 from tonewave_server._jobs.stepping import Stepper
 from tonewave_server._jobs.store import JobStore
@@ -120,7 +125,7 @@ class JobRunner:
     async def _start_steps(self) -> None:
         jobs = await asyncio.to_thread(self._store.unfinished)
         await self._make_room(jobs)
-        ready = [record for record in jobs if self._is_ready(record)]
+        ready = [record for record in self._without_rivals(jobs) if self._is_ready(record)]
         self._count(jobs, ready)
         queues = defaultdict[str, deque[JobRecord]](deque)
         for record in ready:
@@ -139,6 +144,15 @@ class JobRunner:
         lacking = sorted(filter(self._lacks_room, jobs), key=room_wanted, reverse=True)
         for owner, size in {each.owner: room_wanted(each) for each in lacking}.items():
             await self._quota.make_room(owner, size)
+
+    def _without_rivals(self, jobs: list[JobRecord]) -> list[JobRecord]:
+        """A key fetches no new source while a result of its own waits for room.
+
+        Sources ask for less, so they would get the room first, until the disk held nothing else.
+        """
+        stalled = (job for job in jobs if job.step == "map" and job.needs)
+        owners = {job.owner for job in stalled if will_have_room(self._quota, job)}
+        return [job for job in jobs if job.step != "fetch" or job.room or job.owner not in owners]
 
     def _lacks_room(self, record: JobRecord) -> bool:
         return record.status == "queued" and lacks_room(self._quota, record)
