@@ -19,15 +19,17 @@ def test_every_kind_of_work_on_it_counts(standin, clip, tmp_path):
         with started(server, RAW, options=options) as (link, _):
             finish(link, raw_frames())
 
-    def still():
+    def still(**options):
         with server.client() as api:
-            api.post("/v1/images", content=pfm(np.ones((40, 40, 3)))).raise_for_status()
+            picture = pfm(np.ones((40, 40, 3)))
+            api.post("/v1/images", params=options, content=picture).raise_for_status()
 
     def seconds():
         return server.metric("tonewave_gpu_seconds_total")
 
     with serving(standin, tmp_path) as server:
         raw_stream(backend="cpu")
+        still(backend="cpu")
         assert seconds() == gpu_load(server) == 0
         encoded = streamed(clip)
         for work in (

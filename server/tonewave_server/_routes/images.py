@@ -210,7 +210,7 @@ async def worker_for(
 
 
 def _picture(service: Service, workspace: Path, operator: str, rendering: Rendering) -> Response:
-    service.metrics.count_frame("image", rendering.timings, rendering.cut)
+    service.metrics.count_frame("image", rendering.timings, rendering.cut, rendering.backend)
     stages = (f"{stage};dur={seconds * 1000:.1f}" for stage, seconds in rendering.timings.items())
     headers = {
         "Tonewave-Operator": operator,

@@ -45,6 +45,7 @@ class Rendering:
     timings: dict[str, float]
     checkpoint: Checkpoint
     clusters: int | None
+    backend: str
 
 
 _last_upload: "dict[tuple[object, ...], Still]" = {}
@@ -141,6 +142,7 @@ def _render(
         mapped.timings,
         checkpoint,
         report.clusters,
+        session.backend,
     )
 
 
