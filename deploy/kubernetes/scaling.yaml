@@ -14,7 +14,7 @@ spec:
         metric: {name: tonewave_load}
         target: {type: AverageValue, averageValue: 700m}
   behavior:
-    # A load of 3 asks for four times the replicas. Each step waits for the last to show its effect.
+    # A load of 3 asks for four times the replicas. One such step is allowed each minute.
     scaleUp:
       stabilizationWindowSeconds: 0
       policies:

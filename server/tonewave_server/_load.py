@@ -5,6 +5,7 @@ from tonewave_server._service import Service
 
 RESOURCES = ("cpu", "gpu", "pace", "streams", "queue", "stills", "jobs", "memory")
 _MOST_STRAIN = 2  # More replicas cannot help a stream that is too heavy for any one of them.
+_MOST_REFUSED = 3  # replicas' worth, so that a client in a tight loop cannot ask for a fleet
 
 
 def load_by_resource(service: Service) -> dict[str, float]:
@@ -25,10 +26,13 @@ def _processors_wanted(service: Service) -> Cost:
     """What all work uses, and what live streams lack. They alone fill it at their own limit."""
     pacer = service.pacer
     flows = [each.flow for each in pacer.streams if each.seems_live and each.flow.is_measured]
-    lacking = total(flow.demand - flow.used for flow in flows) + pacer.refused_demand
-    live = (total(flow.demand for flow in flows) + pacer.refused_demand) * (1 / LIVE_SHARE)
+    demands = [flow.demand.at_most(pacer.capacity * _MOST_STRAIN) for flow in flows]
+    refused = pacer.refused_demand.at_most(pacer.capacity * _MOST_REFUSED)
+    lacking = total(each - flow.used for each, flow in zip(demands, flows, strict=True)) + refused
+    live = (total(demands) + refused) * (1 / LIVE_SHARE)
     everything = service.usage.rate + lacking
-    return Cost(max(everything.cores, live.cores), max(everything.gpus, live.gpus))
+    crowding = pacer.capacity.cores / pacer.available.cores  # Admission goes by the latter.
+    return Cost(max(everything.cores, live.cores * crowding), max(everything.gpus, live.gpus))
 
 
 def _pace(service: Service) -> float:

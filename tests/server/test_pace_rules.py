@@ -89,6 +89,13 @@ def test_only_what_outruns_the_clock_is_ahead():
     assert after((6, HALF_SPEED)).strain == pytest.approx(2)
 
 
+def test_neither_catching_up_nor_an_old_burst_is_getting_ahead():
+    double = {"video": 2, "frames": 60}
+    assert not after((5, ON_TIME), (5, SILENT), (5, double)).is_ahead
+    assert after((5, double), (5, ON_TIME)).is_ahead
+    assert not after((5, double), (30, ON_TIME)).is_ahead
+
+
 @pytest.mark.parametrize(
     ("fps", "gaps", "waited", "expected"),
     [
@@ -96,6 +103,11 @@ def test_only_what_outruns_the_clock_is_ahead():
         (30, [0] * 20 + [1 / 30] * 40, 0.8, True),  # after a burst at the start
         (2, [1 / 2] * 5, 0.9, True),
         (30, [1 / 30] * 20, 0.8, False),  # too soon to say
+        (30, [1 / 29.97] * 3000, 0.8, True),
+        (30, [0.1] * 5 + [0.01] * 20 + [1 / 30] * 40, 0.8, True),  # It made up for a slow start.
+        (30, [0.1] * 5 + [1 / 30] * 40, 0.8, False),  # a file, which happens to flow at that rate
+        (30, [1 / 28] * 40, 0.8, False),
+        (30, [1 / 32] * 40, 0.8, False),
         (30, [1 / 90] * 200, 0.8, False),
         (30, [1 / 15] * 40, 0.8, False),
         (30, [1 / 30] * 40, 0.01, False),  # The server sets the pace.
@@ -108,5 +120,5 @@ def test_which_arrivals_are_live(fps, gaps, waited, expected):
     arrivals, now, jitter = Arrivals(fps), 0, random.Random(1)
     for gap in gaps:
         now += gap
-        arrivals.note(now + jitter.uniform(0, gap / 2), gap * waited)
-    assert arrivals.are_paced is expected
+        arrivals.note(now + jitter.choice([0, 0.4]) * min(gap, 1 / 30), gap * waited)
+    assert arrivals.are_paced(now) is expected

@@ -104,6 +104,17 @@ def test_old_clients_that_push_files_are_not_taken_for_live(full, transport_stre
             assert full.metric("tonewave_live_streams") == 1
 
 
+def test_a_file_that_trickles_in_over_a_slow_link_is_not_refused(full, transport_stream):
+    wait_until_idle(full)
+    with camera(full, SOURCE | LIVE) as live:
+        until_measured(full, live)
+        with Sender(full, CONTAINER, live_chunks(transport_stream), 4 * 30) as file:
+            wait_until(lambda: file.outputs)
+            seen = live.outputs
+            wait_until(lambda: live.outputs > seen + 150)  # longer than a trial
+            assert not file.errors
+
+
 def test_small_live_streams_are_all_admitted(roomy, transport_stream):
     wait_until_idle(roomy)
     senders = [camera(roomy), camera(roomy, SOURCE | LIVE), camera(roomy, drop_late=True)]
@@ -124,6 +135,9 @@ def test_a_newcomer_is_measured_before_it_is_judged(tmp_path):
             assert second.texts[0]["type"] == "ready"
         assert refusal_of(server, heavy)["code"] == "busy"  # Its cost is known by now.
         assert server.metric("tonewave_load") > 2  # What was refused is demand too.
+        for _ in range(30):
+            refusal_of(server, heavy)
+        assert server.metric("tonewave_load") < 15  # One client cannot ask for a fleet.
         with started(server, SOURCE | LIVE):
             assert not first.errors
 

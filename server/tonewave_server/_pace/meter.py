@@ -43,15 +43,29 @@ class Meter:
     def __init__(self) -> None:
         self.tally = Tally()
         self.starved, self.unread = Stopwatch(), Stopwatch()
+        self.messages_taken = 0  # by its worker
         self._thread_seconds = self._thread_seconds_taken = 0.0
         self._worker: psutil.Process | None = None
         self._gpu_times: deque[float] = deque(maxlen=_GPU_FRAMES)
+        self._is_worker_starved = False
         self._may_run = asyncio.Event()
         self._may_run.set()
 
     def follow_worker(self, pid: int) -> None:
         with suppress(psutil.Error):  # The stream itself finds out that it has died.
             self._worker = psutil.Process(pid)
+            if self.is_paused:
+                self._worker.suspend()
+
+    def note_worker_starved(self, is_starved: bool) -> None:
+        self.messages_taken += not is_starved
+        self._is_worker_starved = is_starved
+        # One that was stopped as it waited cannot say that its input has come.
+        self.starved.set_running(is_starved and not self.is_paused)
+
+    @property
+    def has_worker(self) -> bool:
+        return self._worker is not None
 
     def on_thread(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
         began = time.thread_time()
@@ -94,5 +108,6 @@ class Meter:
             return
         (self._may_run.clear if paused else self._may_run.set)()
         if self._worker:
+            self.starved.set_running(self._is_worker_starved and not paused)
             with suppress(psutil.Error):
                 (self._worker.suspend if paused else self._worker.resume)()

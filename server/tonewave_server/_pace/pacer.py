@@ -5,55 +5,24 @@ import time
 from collections import OrderedDict, deque
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
-from enum import Enum
 from typing import NoReturn
 
 from tonewave.backends._cpu import thread_count
-from tonewave_server._pace.arrivals import Arrivals
-from tonewave_server._pace.flow import Flow
-from tonewave_server._pace.meter import Meter
-from tonewave_server._pace.rules import Cost, Ration, fits, left_over, total
+from tonewave_server._pace.admission import Room
+from tonewave_server._pace.neighbours import Neighbours
+from tonewave_server._pace.rationing import Rationing
+from tonewave_server._pace.rules import Cost, total
+from tonewave_server._pace.sorting import sort
+from tonewave_server._pace.starts import Starts
+from tonewave_server._pace.stream import PacedStream, Standing
 from tonewave_server._problems import RefusalError
 
-TRIAL_SECONDS = 3  # in which a stream that does not say what it is may show itself to be live
 _TICK_SECONDS = 0.1
 _RETRY_SECONDS = 5  # Live streams last, so asking again at once is seldom of use.
 _REFUSAL_SECONDS = _RETRY_SECONDS + 2  # A refused stream counts as demand until it is due back.
 _ESTIMATE_SECONDS = 10  # for which room is kept for a live stream that has sent nothing
 _MEMORY_SECONDS, _KINDS_REMEMBERED = 300, 256  # of what each kind of stream was seen to cost
-_LEAST_FOR_FILES = 0.1  # of the capacity, so that they do end
-_LEAST_FOR_TRIALS = 0.25  # enough to measure a newcomer in a second or two
 _COPYING_THREADS = 2  # Receiving and sending a frame costs up to this many threads' mapping.
-_TINY = 1e-9  # stands for a cost that is not known yet, which fits wherever anything would
-
-
-class Standing(Enum):
-    ON_TRIAL = "on trial"  # It runs on what is left, until its kind and its cost are known.
-    LIVE = "live"
-    FILE = "file"
-    REFUSED = "refused"
-
-
-class PacedStream:
-    """`declared` says whether it is live, if the client has. `fps` is None for a container."""
-
-    def __init__(self, owner: str, declared: bool | None, fps: float | None, *, on_gpu: bool):
-        self.owner, self.declared, self.on_gpu = owner, declared, on_gpu
-        self.seems_live = bool(declared)
-        self.standing = Standing.FILE if declared is False else Standing.ON_TRIAL
-        self.meter, self.flow, self.arrivals = Meter(), Flow(), Arrivals(fps)
-        self.kind: Hashable = None  # Streams of one kind cost about the same.
-        self.estimate: Cost | None = None
-        self.opened = time.monotonic()
-
-    @property
-    def demand(self) -> Cost | None:
-        return self.flow.demand if self.flow.is_measured else self.estimate
-
-    @property
-    def has_priority(self) -> bool:
-        """Calling a file live gets it real time, and no more."""
-        return self.standing is Standing.LIVE and not self.flow.is_ahead
 
 
 class Pacer:
@@ -63,13 +32,19 @@ class Pacer:
         self._owners = owners
         self._seen: OrderedDict[Hashable, tuple[float, Cost]] = OrderedDict()
         self._refused: deque[tuple[float, Cost]] = deque()
-        self._trials, self._files = Ration(), Ration()
+        self._rationing, self._neighbours = Rationing(), Neighbours(capacity.cores)
+        self.starts = Starts(self.streams, capacity.cores)
         self._has_streams = asyncio.Event()
         self._ticked, self._process_seconds = time.monotonic(), time.process_time()
 
     @property
     def live(self) -> list[PacedStream]:
         return [each for each in self.streams if each.standing is Standing.LIVE]
+
+    @property
+    def available(self) -> Cost:
+        """The capacity, less what other programs have lately taken."""
+        return Cost(self._neighbours.cores_left, self.capacity.gpus)
 
     @property
     def refused_demand(self) -> Cost:
@@ -86,10 +61,12 @@ class Pacer:
 
     def introduce(self, stream: PacedStream, kind: Hashable) -> None:
         """Refuses a live stream now, if it is already plain that there is no room for it."""
-        stream.kind = kind
+        now, stream.kind = time.monotonic(), kind
         when, cost = self._seen.get(kind, (0.0, None))
-        stream.estimate = cost if time.monotonic() - when < _MEMORY_SECONDS else None
-        self._judge(stream, time.monotonic())
+        stream.estimate = cost if now - when < _MEMORY_SECONDS else None
+        if stream.declared and not stream.has_sent and not self._room().is_worth_a_trial(stream):
+            self._refuse(stream, now)
+        self._judge(stream, now)
         if stream.standing is Standing.REFUSED:
             raise no_room()
 
@@ -103,25 +80,29 @@ class Pacer:
 
     def _tick(self, now: float) -> None:
         seconds, self._ticked = now - self._ticked, now
-        self._divide_process_time()
+        before, self._process_seconds = self._process_seconds, time.process_time()
+        spent = self._process_seconds - before
+        self._divide_process_time(spent)
         for stream in self.streams:
             stream.flow.sample(stream.meter.read(now))
+            spent += stream.flow.latest.cpu if stream.meter.has_worker else 0
             if stream.flow.is_measured and stream.flow.recent.frames and stream.kind:
                 self._remember(stream.kind, stream.flow.full_cost, now)
             if not stream.flow.has_begun and now - stream.opened > _ESTIMATE_SECONDS:
                 stream.estimate = None
+        self._neighbours.sample(now, spent)
+        sort(self.streams, now)
         for stream in self.streams:
             self._judge(stream, now)
-        self._ration(seconds)
+        self._rationing.apply(self.streams, self.available, seconds)
 
-    def _divide_process_time(self) -> None:
+    def _divide_process_time(self, spent: float) -> None:
         """Raw streams share the kernels' threads and the event loop, so each has its part."""
-        before, self._process_seconds = self._process_seconds, time.process_time()
         own = [stream.meter.take_thread_seconds() for stream in self.streams]
         if sum(own):
             # Any more than this was spent on something else, such as an upload.
             most = thread_count() + _COPYING_THREADS
-            scale = min(max(1, (self._process_seconds - before) / sum(own)), most)
+            scale = min(max(1, spent / sum(own)), most)
             for stream, seconds in zip(self.streams, own, strict=True):
                 stream.meter.tally.cpu += seconds * scale
 
@@ -131,31 +112,19 @@ class Pacer:
         if len(self._seen) > _KINDS_REMEMBERED:
             self._seen.popitem(last=False)
 
+    def _room(self) -> Room:
+        return Room(self.capacity, self.available, self._owners, self.live)
+
     def _judge(self, stream: PacedStream, now: float) -> None:
-        if stream.declared is None and stream.standing is not Standing.REFUSED:
-            stream.seems_live = not stream.flow.is_ahead and (
-                stream.seems_live or stream.arrivals.are_paced
-            )
-            first = stream.arrivals.first
-            if not stream.seems_live and first is not None and now - first > TRIAL_SECONDS:
-                stream.standing = Standing.FILE
         if not stream.seems_live or stream.standing in {Standing.LIVE, Standing.REFUSED}:
             return
-        has_room = self._has_room(stream)
-        if has_room:
+        if stream.has_sent and stream.probation_began is None:
+            stream.probation_began = now
+        is_admitted = self._room().admits(stream, now)
+        if is_admitted:
             stream.standing = Standing.LIVE
-        elif has_room is False and stream.standing is Standing.ON_TRIAL:  # never once under way
+        elif is_admitted is False and stream.standing is Standing.ON_TRIAL:  # never once under way
             self._refuse(stream, now)
-
-    def _has_room(self, stream: PacedStream) -> bool | None:
-        """None until the costs are known."""
-        live = self.live
-        admitted = [(each.owner, each.demand or Cost()) for each in live]
-        cost = stream.demand or Cost(_TINY, _TINY * stream.on_gpu)
-        if not fits(stream.owner, cost, admitted, self.capacity, self._owners):
-            return False
-        is_being_measured = any(each.demand is None and each.flow.has_begun for each in live)
-        return None if live and (stream.demand is None or is_being_measured) else True
 
     def _refuse(self, stream: PacedStream, now: float) -> None:
         stream.standing = Standing.REFUSED
@@ -164,24 +133,6 @@ class Pacer:
         while self._refused and self._refused[0][0] <= now:
             self._refused.popleft()
         self._refused.append((now + _REFUSAL_SECONDS, stream.demand or typical))
-
-    def _ration(self, seconds: float) -> None:
-        """Streams on trial have the first call on what live ones leave, and files the rest."""
-        favoured = [each for each in self.streams if each.has_priority]
-        others = [each for each in self.streams if not each.has_priority]
-        needed = total(each.demand or each.flow.used for each in favoured)
-        on_trial = [each for each in others if each.standing is Standing.ON_TRIAL]
-        if needed:
-            rate = left_over(needed, self.capacity, at_least=_LEAST_FOR_TRIALS)
-            self._trials.charge(total(each.flow.latest.spent for each in on_trial), rate, seconds)
-            if any(each.flow.is_behind for each in favoured):
-                needed = self.capacity  # It is short of something, whatever its cost says.
-            rate = left_over(needed, self.capacity, at_least=_LEAST_FOR_FILES)
-            self._files.charge(total(each.flow.latest.spent for each in others), rate, seconds)
-        for stream in self.streams:
-            ration = self._trials if stream in on_trial else self._files
-            gives_way = bool(needed) and not stream.has_priority
-            stream.meter.set_paused(gives_way and ration.is_overdrawn)
 
 
 def no_room() -> RefusalError:

@@ -33,6 +33,9 @@ class Cost:
     def __bool__(self) -> bool:
         return bool(self.cores or self.gpus)
 
+    def at_most(self, other: "Cost") -> "Cost":
+        return self - (self - other)
+
     def share_of(self, capacity: "Cost") -> float:
         """Of whichever kind of processor is scarcer."""
         return max(self.cores / capacity.cores, self.gpus / capacity.gpus if capacity.gpus else 0)

@@ -116,7 +116,7 @@ async def _warm_worker(
     """A worker that is ready for frames, and the plan as it can carry it out."""
 
     async def take(backend: str) -> Worker:
-        async with AsyncExitStack() as stack:
+        async with service.pacer.starts.turn(), AsyncExitStack() as stack:
             lent = service.workers.for_video(backend, background=False, may_leave_gpu=may_leave_gpu)
             worker = await stack.enter_async_context(lent)
             await worker.until_warm()

@@ -4,24 +4,24 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, suppress
 
 from tonewave_server._limits import Allowance
-from tonewave_server._pace.arrivals import Arrivals
-from tonewave_server._pace.pacer import TRIAL_SECONDS
+from tonewave_server._pace.stream import PacedStream, Standing
 from tonewave_server._stream.link import Link
 
 _Data = bytes | memoryview | None
 _OVERHEAD = 512  # bytes that any message takes up, however short
+_TURN_SECONDS = 0.1  # between looks at whether it is this stream's turn to be read ahead
 
 
 class Intake:
-    def __init__(self, link: Link, arrivals: Arrivals) -> None:
-        self._link, self._arrivals = link, arrivals
+    def __init__(self, link: Link, stream: PacedStream) -> None:
+        self._link, self._stream = link, stream
         self._waiting: deque[_Data] = deque()
         self._waiting_bytes = 0
         self._reader: asyncio.Task[None] | None = None
-        self._changed = asyncio.Event()
+        self._changed, self._taken = asyncio.Event(), asyncio.Event()
         self._memory = ExitStack()
 
     @asynccontextmanager
@@ -47,6 +47,7 @@ class Intake:
         while self._reader:
             if self._waiting:
                 self._waiting_bytes -= _weight(self._waiting[0])
+                self._taken.set()
                 return self._waiting.popleft()
             if self._reader.done():
                 reader, self._reader = self._reader, None
@@ -58,20 +59,32 @@ class Intake:
         return await self._read()
 
     async def _read_ahead(self, size: int) -> None:
-        while self._waiting_bytes < size:
+        while self._waiting_bytes < size and self._is_listening:
+            if self._waiting and self._stream.fps and not self._stream.is_being_heard:
+                self._taken.clear()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_TURN_SECONDS):
+                        await self._taken.wait()
+                continue
             data = await self._read()
             self._waiting.append(data)
             self._waiting_bytes += _weight(data)
             self._changed.set()
-            if data is None or time.monotonic() - (self._arrivals.first or 0) > TRIAL_SECONDS:
+            if data is None:
                 return
+
+    @property
+    def _is_listening(self) -> bool:
+        """A container's chunks go on telling, since the video in them shows only later."""
+        stream = self._stream
+        return stream.is_undecided if stream.fps else stream.standing is Standing.ON_TRIAL
 
     async def _read(self) -> _Data:
         began = time.monotonic()
         data = await self._link.receive_data()
         if data is not None:
             now = time.monotonic()
-            self._arrivals.note(now, now - began)
+            self._stream.arrivals.note(now, now - began)
         return data
 
 

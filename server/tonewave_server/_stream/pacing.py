@@ -6,20 +6,24 @@ from collections.abc import Hashable
 from typing import NoReturn
 
 from tonewave_server._mapper import CONTAINER, Plan
-from tonewave_server._pace.pacer import PacedStream, Standing, no_room
+from tonewave_server._pace.pacer import no_room
+from tonewave_server._pace.sorting import TURN_SECONDS
+from tonewave_server._pace.stream import PacedStream, Standing
 from tonewave_server._stream.link import Link
 from tonewave_server._stream.start import Start
 
 _LOOK_SECONDS = 0.1
 _TOLD_LAG, _CAUGHT_UP_LAG = 1.0, 0.1  # seconds; far apart, so that notices do not flutter
-_LISTENING_SECONDS = 1.5  # of raw frames: enough to see their pace
+_BULKY_RATE = 15e6  # bytes a second. From about 360p up, reading raw frames is real work.
 _MOST_FRAME_BYTES, _CONTAINER_BYTES = 256 << 20, 16 << 20
 
 
 def paced_stream(start: Start, plan: Plan, owner: str) -> PacedStream:
     declared = start.input.live if start.input.live is not None else start.drop_late or None
     fps = None if plan.input_format == CONTAINER else plan.fps
-    return PacedStream(owner, declared, fps, on_gpu=plan.options.backend == "cuda")
+    is_bulky = fps is not None and fps * plan.frame_bytes > _BULKY_RATE
+    on_gpu = plan.options.backend == "cuda"
+    return PacedStream(owner, declared, fps, on_gpu=on_gpu, is_bulky=is_bulky)
 
 
 def kind_of(plan: Plan, width: int, height: int) -> Hashable:
@@ -36,7 +40,7 @@ def listening_bytes(plan: Plan, stream: PacedStream, *, is_alone: bool) -> int:
         return 0
     if plan.input_format == CONTAINER:
         return _CONTAINER_BYTES
-    frames = math.ceil(plan.fps * _LISTENING_SECONDS)
+    frames = math.ceil(plan.fps * TURN_SECONDS)
     return 0 if is_alone else min(frames * plan.frame_bytes, _MOST_FRAME_BYTES)
 
 

@@ -23,7 +23,7 @@ from tonewave_server._gpus import route_fields
 from tonewave_server._limits import operator_memory, reply_backlog, video_memory
 from tonewave_server._mapper import CONTAINER, Mapper, Plan
 from tonewave_server._metrics import mapping_seconds
-from tonewave_server._pace.pacer import PacedStream
+from tonewave_server._pace.stream import PacedStream
 from tonewave_server._route_watch import RouteWatch
 from tonewave_server._service import Service
 from tonewave_server._stream.intake import Intake
@@ -58,7 +58,7 @@ class Pipeline:
         checkpoints: bool,
     ) -> None:
         self._watch, self._paced, self._meter = watch, paced, paced.meter
-        self._intake = Intake(link, paced.arrivals)
+        self._intake = Intake(link, paced)
         self._service, self._link, self._keeper, self._plan = service, link, keeper, plan
         self._checkpoints = checkpoints
         self._notes: tuple[str, ...] = ()
@@ -182,7 +182,7 @@ class Pipeline:
             case Advanced(seconds):
                 self._meter.tally.video += seconds
             case Starved(is_waiting):
-                self._meter.starved.set_running(is_waiting)
+                self._meter.note_worker_starved(is_waiting)
             case Dropped(frame, count):
                 self._meter.tally.dropped += count
                 self._count_raw_frames(count)

@@ -7,7 +7,7 @@ from tonewave.media import Route
 from tonewave_server._access import key_label
 from tonewave_server._gpus import route_fields
 from tonewave_server._logs import fields
-from tonewave_server._pace.pacer import PacedStream
+from tonewave_server._pace.stream import PacedStream
 
 _log = logging.getLogger("tonewave.server")
 
