@@ -135,11 +135,11 @@ def test_a_newcomer_is_measured_before_it_is_judged(tmp_path):
             assert second.texts[0]["type"] == "ready"
         assert refusal_of(server, heavy)["code"] == "busy"  # Its cost is known by now.
         assert server.metric("tonewave_load") > 2  # What was refused is demand too.
+        with started(server, SOURCE | LIVE):
+            assert not first.errors
         for _ in range(30):
             refusal_of(server, heavy)
         assert server.metric("tonewave_load") < 15  # One client cannot ask for a fleet.
-        with started(server, SOURCE | LIVE):
-            assert not first.errors
 
 
 @pytest.mark.parametrize("output", ["yuv420p", "mpegts"])
