@@ -86,6 +86,8 @@ class AsyncClient:
         **parameters: Parameter,
     ) -> Job:
         """Submit a clip, wait, download the result, and delete the job, even when cancelled."""
+        if parameters.get("result_url"):  # Deleting the job could lose a result that was refused.
+            raise ValueError("map_video downloads the result: give result_url to submit_job")
         refuse_overwriting(source, destination)
         with writing(destination) as file:  # First, so that a bad path costs no upload.
             job = await self.submit_job(source, **parameters)

@@ -83,6 +83,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
                 "Content-Type",
                 "Range",
                 "If-None-Match",
+                "Idempotency-Key",
                 "X-Request-ID",
             ],
             expose_headers=_READABLE_HEADERS,

@@ -7,7 +7,7 @@ from tonewave_server._service import Service
 
 
 def publish_gauges(service: Service) -> None:
-    gauge, runner, pacer = service.metrics.gauge, service.job_runner, service.pacer
+    gauge, runner, pacer = service.metrics.gauge, service.jobs.runner, service.pacer
 
     def load_of(resource: str) -> float:
         return load_by_resource(service)[resource]
@@ -37,4 +37,4 @@ def publish_gauges(service: Service) -> None:
         "store_available", "1 if the session store answers", lambda: service.store_health.available
     )
     gauge("memory_reserved_bytes", "Memory reserved by work in flight", lambda: service.memory.used)
-    gauge("disk_used_bytes", "The size of the data directory", lambda: service.disk.used)
+    gauge("disk_used_bytes", "The size of the data directory", lambda: service.disk.quota.used)

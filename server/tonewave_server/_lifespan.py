@@ -24,7 +24,7 @@ async def running(service: Service) -> AsyncIterator[None]:
         stack.push_async_callback(service.workers.close)
         await service.workers.warm(service.backend.gpus.all)
         chores = [
-            asyncio.create_task(service.job_runner.run()),
+            asyncio.create_task(service.jobs.runner.run()),
             asyncio.create_task(_repeat(service.pacer.run)),
             asyncio.create_task(_repeat(partial(_sweep_disk, service))),
             asyncio.create_task(_repeat(service.store_health.check)),
@@ -40,7 +40,7 @@ async def running(service: Service) -> AsyncIterator[None]:
 
 async def _sweep_disk(service: Service) -> None:
     disk = service.disk
-    for chore in (service.jobs.sweep, service.uploads.sweep, disk.sweep, disk.measure):
+    for chore in (service.jobs.store.sweep, service.uploads.sweep, disk.sweep, disk.quota.measure):
         await asyncio.to_thread(chore)
 
 

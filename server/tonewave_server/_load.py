@@ -44,6 +44,6 @@ def _pace(service: Service) -> float:
 
 def _jobs(service: Service) -> float:
     """Every replica sees the whole queue, so each answers for its part of it."""
-    runner = service.job_runner
+    runner = service.jobs.runner
     own = max(runner.running, runner.runnable / service.replicas.count)
     return own / service.settings.job_workers

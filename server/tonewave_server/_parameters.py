@@ -1,6 +1,6 @@
 """Query parameters. The library's models check them, and describe them to OpenAPI."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
@@ -50,10 +50,16 @@ def names_documented(request: Request) -> Collection[str]:
 
 
 def split_query(request: Request, *groups: Collection[str]) -> list[dict[str, str]]:
+    return split_parameters(request.query_params.multi_items(), *groups)
+
+
+def split_parameters(
+    given: Iterable[tuple[str, str]], *groups: Collection[str]
+) -> list[dict[str, str]]:
     """Each group's parameters, by their own names. Any other, or one given twice, is refused."""
     found: list[dict[str, str]] = [{} for _ in groups]
     known = [name for group in groups for name in group]
-    for typed, text in request.query_params.multi_items():
+    for typed, text in given:
         if (name := name_among(typed, known)) is None:
             raise OptionError(unknown_option(typed, known))
         index = next(i for i, group in enumerate(groups) if name in group)

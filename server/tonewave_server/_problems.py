@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.responses import Response
 
 from tonewave import TonewaveError
+from tonewave._spelling import comma_hint
 from tonewave_server._logs import request_id
 from tonewave_server._settings import variable
 
@@ -141,4 +142,5 @@ def _fault(detail: Mapping[str, Any]) -> str:
     name = ".".join(map(str, detail["loc"]))[:60]
     if detail["type"] == "extra_forbidden":
         return f"unknown option {name!r}"
-    return f"option {name!r}: {detail['msg'].removeprefix('Value error, ')}"
+    reason: str = detail["msg"].removeprefix("Value error, ") + comma_hint(detail["input"])
+    return f"option {name!r}: {reason}" if name else reason

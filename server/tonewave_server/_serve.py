@@ -101,7 +101,7 @@ class _DrainingServer(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         service = self._service
-        runner = service.job_runner
+        runner = service.jobs.runner
         _log.info("draining", extra=fields(streams=service.streams.used, jobs=runner.running))
         draining = service.drain.run(
             has_work=lambda: bool(service.queue.used or runner.running), hurry=lambda: self._hurry

@@ -9,8 +9,7 @@ from tonewave_server._access import Access
 from tonewave_server._backend import Backend
 from tonewave_server._disk import DataDirectory
 from tonewave_server._drain import Drain
-from tonewave_server._jobs.runner import JobRunner
-from tonewave_server._jobs.store import JobStore
+from tonewave_server._jobs.assembly import Jobs
 from tonewave_server._limits import Allowance, Places, current_owner
 from tonewave_server._metrics import Metrics
 from tonewave_server._pace.pacer import Pacer
@@ -19,11 +18,11 @@ from tonewave_server._replicas import Replicas
 from tonewave_server._sessions.choice import session_store
 from tonewave_server._sessions.health import StoreHealth
 from tonewave_server._settings import Settings
-from tonewave_server._stills_in_hand import CountedShortTasks
 from tonewave_server._tasks import MappingThreads
 from tonewave_server._uploads import UploadStore
 from tonewave_server._usage import Usage
 from tonewave_server._workers.pool import Workers
+from tonewave_server._workers.short_tasks import ShortTasks
 
 
 class Service:
@@ -38,9 +37,9 @@ class Service:
         self.memory = Allowance(settings.max_memory, owners, on_hold=self._shed_pictures)
         self.queue = Places(settings.max_queue, owners, limit="max_queue", what="requests")
         self.disk = DataDirectory(settings.data_dir, settings.max_disk, owners)
-        self.workers = Workers(keep=settings.image_workers, hidden=self.disk.jobs.parent)
+        self.workers = Workers(keep=settings.image_workers, hidden=self.disk.root)
         # A worker's picture is passed over while it is busy, and so is looked at afterwards.
-        self.short_tasks = CountedShortTasks(settings, self.workers, on_end=self._shed_pictures)
+        self.short_tasks = ShortTasks(settings, self.workers, on_end=self._shed_pictures)
 
         self.streams = Places(settings.max_streams, owners, limit="max_streams", what="streams")
         self.mapping = MappingThreads(settings.max_streams)
@@ -53,14 +52,13 @@ class Service:
         self.uploads = UploadStore(
             self.disk, capacity=settings.max_uploads, ttl=settings.upload_ttl
         )
-        self.jobs = JobStore(self.disk, settings.job_ttl)
-        self.job_runner = JobRunner(
+        self.jobs = Jobs(
             settings,
             owners=owners,
-            store=self.jobs,
             disk=self.disk,
             memory=self.memory,
             workers=self.workers,
+            short_tasks=self.short_tasks,
             metrics=self.metrics,
             parse_options=self.backend.options,
             is_draining=lambda: self.drain.has_begun,

@@ -47,6 +47,8 @@ def test_a_job_by_url_from_submission_to_webhook(server, site, tmp_path):
             client.map_video(f"{site.url}/none", tmp_path / "sdr.mp4")
         with pytest.raises(ValueError, match="result_url"):
             client.map_video(source, result)
+        with pytest.raises(ValueError, match="submit_job"):
+            client.map_video(source, tmp_path / "sdr.mp4", result_url=result)
 
 
 def test_a_key_lists_its_own_jobs_in_pages_that_changes_do_not_shift(server, site, monkeypatch):

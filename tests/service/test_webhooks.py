@@ -1,5 +1,7 @@
 """Webhooks, verified by the Standard Webhooks library."""
 
+from pathlib import Path
+
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
@@ -8,6 +10,7 @@ from tests.service.jobs import frame_count, noisy_clip
 from tests.support.remotes import Site, answer
 from tests.support.server import Server, free_port, wait_until
 
+FIXTURES = Path(__file__).parents[1] / "server" / "fixtures"
 CLIP = noisy_clip(frames=5)
 
 
@@ -103,3 +106,22 @@ def test_a_webhook_outlives_its_server_and_its_job(tmp_path, settings):
             server.start()
             call = wait_until(lambda: site.received["/late"])[0]
     assert verified(secret, call)["data"]["id"] == job_id
+
+
+def test_a_stored_job_with_urls_and_a_stored_call_are_still_read(tmp_path, site):
+    for path in ("/stored-out", "/stored-hook", "/stored-call"):
+        site.serve(path, answer())
+    site.serve("/stored-in", answer(body=CLIP))
+    job = tmp_path / "data" / "jobs" / ("2" * 32)
+    call = tmp_path / "data" / "webhooks" / f"anyone-{'3' * 32}"
+    places = {"job-v2": job / "job.json", "links-v2": job / "links.json", "webhook-v1": call}
+    for name, path in places.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text((FIXTURES / f"{name}.json").read_text().replace("SITE", site.url))
+    (job / "pending").touch()
+    with Server(tmp_path, allowed_urls=site.url) as server, server.client() as api:
+        (ended,) = wait_until(lambda: site.received["/stored-hook"])
+        assert verified(secret_of(api), ended)["data"]["method"] == "drago"
+        (earlier,) = wait_until(lambda: site.received["/stored-call"])
+        assert verified(secret_of(api), earlier) == {"type": "job.done"}
+    assert frame_count(site.received["/stored-out"][0].body) == 5

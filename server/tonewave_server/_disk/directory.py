@@ -35,13 +35,6 @@ class DataDirectory:
             ) from None
         self.quota = Quota(layout, quota, owners)
 
-    @property
-    def used(self) -> int:
-        return self.quota.used
-
-    def measure(self) -> None:
-        self.quota.measure()
-
     def open(self) -> None:
         self.scratch.mkdir()
         self._alive = (self.scratch / "lock").open("wb")

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from tonewave import LimitError, Options
-from tonewave.media import Selection
 from tonewave_server._jobs.record import JobRecord
 from tonewave_server._jobs.room import expected_size
 from tonewave_server._limits import Allowance, operator_memory, video_memory
@@ -22,11 +21,8 @@ class Inspector:
     def __init__(self, tasks: ShortTasks, memory: Allowance, max_pixels: int) -> None:
         self._tasks, self._memory, self._max_pixels = tasks, memory, max_pixels
 
-    async def describe(
-        self, source: Path, tags: dict[str, str], selection: Selection | None = None
-    ) -> dict[str, Any]:
-        """What `probe` says. A video that no job could map is refused."""
-        keywords = tags | (selection.model_dump(include=_OPENING) if selection else {})
+    async def describe(self, source: Path, keywords: dict[str, Any]) -> dict[str, Any]:
+        """What `probe` says, given these keywords. A video that no job could map is refused."""
         try:
             found = await self._probe(source, keywords)
         except WorkerDiedError as death:
@@ -39,7 +35,8 @@ class Inspector:
     async def size_up(self, record: JobRecord, source: Path) -> int:
         """Notes the input's sizes in the record, and returns the result's expected size."""
         product = Product.parse(record.output)
-        found = await self.describe(source, record.tags, product.selection)
+        opening = product.selection.model_dump(include=_OPENING)
+        found = await self.describe(source, record.tags | opening)
         record.width, record.height = found["width"], found["height"]
         record.total_frames = product.frames_of(found)
         record.input_bytes = (await asyncio.to_thread(source.stat)).st_size

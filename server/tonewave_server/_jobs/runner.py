@@ -4,15 +4,12 @@ import asyncio
 import logging
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Any, BinaryIO, NoReturn
+from typing import BinaryIO, NoReturn
 
-from tonewave import Options
-from tonewave_server._disk import DataDirectory
-from tonewave_server._jobs.admission import Admission
-from tonewave_server._jobs.inspection import Inspector, memory_for
-from tonewave_server._jobs.mapping import MapStep
+from tonewave_server._disk.quota import Quota
+from tonewave_server._jobs.inspection import memory_for
 from tonewave_server._jobs.record import JobRecord, now
 from tonewave_server._jobs.room import (
     is_held_by_a_full_volume,
@@ -24,18 +21,10 @@ from tonewave_server._jobs.setbacks import WAITING_FOR_MEMORY
 from tonewave_server._jobs.stepping import Stepper
 from tonewave_server._jobs.store import JobStore
 from tonewave_server._jobs.tasks import OwnedTasks
-from tonewave_server._jobs.transfers import Transfers
 from tonewave_server._jobs.webhooks import Webhooks
 from tonewave_server._limits import Allowance
 from tonewave_server._logs import fields
-from tonewave_server._metrics import Metrics
-from tonewave_server._outbound.allowed import AllowedUrls
-from tonewave_server._outbound.exchange import Outbound
-from tonewave_server._outbound.signing import Signer
 from tonewave_server._problems import RefusalError
-from tonewave_server._settings import Settings
-from tonewave_server._workers.pool import Workers
-from tonewave_server._workers.short_tasks import ShortTasks
 
 _LOOK_SECONDS = 1.0  # for jobs accepted, or dropped, by other replicas
 _TRANSFERS_AT_ONCE = 4  # each way and for each key, so that one's slow store delays nobody else
@@ -45,54 +34,19 @@ _log = logging.getLogger("tonewave.server")
 class JobRunner:
     def __init__(
         self,
-        settings: Settings,
+        stepper: Stepper,
         *,
-        owners: Collection[str],
         store: JobStore,
-        disk: DataDirectory,
+        quota: Quota,
         memory: Allowance,
-        workers: Workers,
-        metrics: Metrics,
-        parse_options: Callable[[Mapping[str, Any]], Options],
+        webhooks: Webhooks,
+        job_workers: int,
         is_draining: Callable[[], bool],
     ) -> None:
-        quota = disk.quota
-        self.outbound = Outbound(AllowedUrls(settings.allowed_urls), settings.idle_seconds)
-        signer = Signer(settings.webhook_secret, disk.root / "webhook-secret")
-        self.webhooks = Webhooks(disk.webhooks, store, self.outbound, signer)
-        tasks = ShortTasks(settings, workers, on_end=lambda: None)
-        self.inspector = Inspector(tasks, memory, settings.max_video_pixels)
-        self.admission = Admission(store, quota, owners, settings.max_jobs)
-        transfers = Transfers(
-            settings,
-            store=store,
-            quota=quota,
-            outbound=self.outbound,
-            inspector=self.inspector,
-            admission=self.admission,
-        )
-        mapping = MapStep(
-            settings,
-            store=store,
-            quota=quota,
-            admission=self.admission,
-            memory=memory,
-            workers=workers,
-            metrics=metrics,
-            parse_options=parse_options,
-        )
-        self._stepper = Stepper(
-            {"fetch": transfers.fetch, "map": mapping, "send": transfers.send},
-            store=store,
-            quota=quota,
-            webhooks=self.webhooks,
-            metrics=metrics,
-            transfer_seconds=settings.transfer_seconds,
-        )
-
         # Of the jobs of all replicas. Those that are runnable are being mapped, or lack a worker.
         self.unfinished = self.waiting_for_disk = self.runnable = 0
-        self._job_workers, self._is_draining = settings.job_workers, is_draining
+        self._job_workers, self._is_draining = job_workers, is_draining
+        self._stepper, self._webhooks = stepper, webhooks
         self._store, self._quota, self._memory = store, quota, memory
         self._tasks = {step: OwnedTasks() for step in ("fetch", "map", "send")}
         self._last_turns: dict[str, float] = {}
@@ -112,14 +66,14 @@ class JobRunner:
                 self._woken.clear()
                 try:
                     await self._start_steps()
-                    await self.webhooks.start_calls()
+                    await self._webhooks.start_calls()
                 except Exception:
                     _log.exception("cannot look for jobs")
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_LOOK_SECONDS):
                         await self._woken.wait()
         finally:
-            groups = (*self._tasks.values(), self.webhooks.tasks)
+            groups = (*self._tasks.values(), self._webhooks.tasks)
             await asyncio.gather(*(tasks.cancel() for tasks in groups))
 
     async def _start_steps(self) -> None:

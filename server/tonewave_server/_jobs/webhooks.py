@@ -44,13 +44,13 @@ class _Call(BaseModel):
 
 class Webhooks:
     def __init__(self, folder: Path, store: JobStore, outbound: Outbound, signer: Signer) -> None:
-        self.signer = signer
+        self._signer = signer
         self.tasks = OwnedTasks()
         self._folder, self._store, self._outbound = folder, store, outbound
 
     def post(self, owner: str, url: str, job: Job) -> None:
         """The call is made once the job is no longer pending. This blocks."""
-        self.signer.secret_for(owner)  # The first use writes a seed, and later may find no room.
+        self._signer.secret_for(owner)  # The first use writes a seed, and later may find no room.
         event = {"type": f"job.{job.status}", "timestamp": now().isoformat()}
         body = json.dumps(event | {"data": job.model_dump(mode="json", exclude={"webhook"})})
         path = self._folder / owned_name(owner, job.id)
@@ -98,7 +98,7 @@ class Webhooks:
 
     async def _call(self, call: _Call, owner: str, job_id: str) -> ExchangeError | None:
         body = call.body.encode()
-        headers = await asyncio.to_thread(self.signer.headers, owner, f"job_{job_id}", body)
+        headers = await asyncio.to_thread(self._signer.headers, owner, f"job_{job_id}", body)
         headers["Content-Type"] = "application/json"
         try:
             async with (

@@ -33,7 +33,7 @@ class Outbound:
     """This uses httpx's transport and not its client, which logs each URL whole."""
 
     def __init__(self, allowed: AllowedUrls, idle_seconds: float) -> None:
-        self.allowed = allowed
+        self._allowed = allowed
         self._idle_seconds = idle_seconds
 
     @asynccontextmanager
@@ -58,7 +58,7 @@ class Outbound:
 
     def _checked(self, name: str, address: str) -> httpx.URL:
         try:
-            return self.allowed.check(name, address)
+            return self._allowed.check(name, address)
         except RefusalError as refusal:
             raise ExchangeError(str(refusal), may_pass=False) from None
 

@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
 
 from starlette.requests import Request
 
@@ -13,7 +12,7 @@ from tonewave_server._bodies import FILE_BODY, LARGEST_JSON, json_object
 from tonewave_server._jobs.record import JobRecord, Links, WebhookState
 from tonewave_server._outbound.allowed import without_signature
 from tonewave_server._overrides import VIDEO_TAGS, check_tags
-from tonewave_server._parameters import Schemas, documented, schemas_of, split_query
+from tonewave_server._parameters import Schemas, documented, schemas_of, split_parameters
 from tonewave_server._problems import RefusalError
 from tonewave_server._product import PARAMETERS, Product
 from tonewave_server._service import Service
@@ -67,8 +66,8 @@ def order_of(
     takes_tags: bool = True,
 ) -> tuple[JobRecord, Links]:
     """A new job's record, and its URLs in full."""
-    chosen, shape, tags, urls = split_query(
-        _with_body(request, body or {}),
+    chosen, shape, tags, urls = split_parameters(
+        [*request.query_params.multi_items(), *_as_parameters(body or {})],
         _OPTIONS,
         PARAMETERS,
         VIDEO_TAGS if takes_tags else {},
@@ -80,7 +79,7 @@ def order_of(
         raise OptionError("option 'source_url' belongs in a JSON body, in place of a file")
     if body is not None and "source_url" not in urls:
         raise RefusalError("invalid-request", "a JSON body needs 'source_url'; or send a file")
-    allowed = service.job_runner.outbound.allowed
+    allowed = service.jobs.allowed_urls
     shown = {name: without_signature(allowed.check(name, url)) for name, url in urls.items()}
     record = JobRecord(
         version=2 if urls else 1,
@@ -96,14 +95,13 @@ def order_of(
     return record, Links(**urls)
 
 
-def _with_body(request: Request, body: Mapping[str, Any]) -> Request:
-    given = [(name, _as_text(name, value)) for name, value in body.items() if value is not None]
-    query = urlencode([*request.query_params.multi_items(), *given], errors="replace")
-    return Request({**request.scope, "query_string": query.encode()})
+def _as_parameters(body: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """As a query string would have them, which can hold no lone surrogate."""
+    texts = ((name, _as_text(name, value)) for name, value in body.items() if value is not None)
+    return [(name, text.encode(errors="replace").decode()) for name, text in texts]
 
 
 def _as_text(name: str, value: object) -> str:
-    """As a query string would have it."""
     parts = value if isinstance(value, list) else [value]
     if any(isinstance(part, dict | list) for part in parts):
         raise OptionError(

@@ -58,7 +58,7 @@ async def list_jobs(request: Request, service: TheService, owner: Owner) -> JobP
     before = _place_of(listing.cursor) if listing.cursor else None
 
     def page() -> JobPage:
-        records = service.jobs.newest_first(owner, before)
+        records = service.jobs.store.newest_first(owner, before)
         wanted = (each for each in records if listing.status in {None, each.status})
         shown = list(islice(wanted, listing.limit))
         cursor = _cursor_of(shown[-1]) if next(wanted, None) else None
@@ -70,14 +70,14 @@ async def list_jobs(request: Request, service: TheService, owner: Owner) -> JobP
 @router.get("/v1/videos/{id}")
 async def get_job(id: str, service: TheService, owner: Owner) -> Job:
     """A job's progress."""
-    return await asyncio.to_thread(lambda: _document(service, service.jobs.load(id, owner)))
+    return await asyncio.to_thread(lambda: _document(service, service.jobs.store.load(id, owner)))
 
 
 @router.delete("/v1/videos/{id}", status_code=204)
 async def delete_job(id: str, service: TheService, owner: Owner) -> None:
     """Cancel a job if it is running, and delete it with its files."""
-    await asyncio.to_thread(service.jobs.delete, id, owner)
-    service.job_runner.wake()  # Another may be waiting for the room.
+    await asyncio.to_thread(service.jobs.store.delete, id, owner)
+    service.jobs.runner.wake()  # Another may be waiting for the room.
 
 
 @router.get(
@@ -88,11 +88,11 @@ async def delete_job(id: str, service: TheService, owner: Owner) -> None:
 async def get_result(id: str, service: TheService, owner: Owner) -> Response:
     """A finished job's file. `Range` is supported."""
     record = await _mapped(service, id, owner)
-    if record.result_url and await asyncio.to_thread(service.jobs.result_size, id) is None:
+    if record.result_url and await asyncio.to_thread(service.jobs.store.result_size, id) is None:
         raise RefusalError("not-found", "the result was sent to result_url; its copy here is gone")
     output = Product.parse(record.output)
     return Download(
-        service.jobs.folder(id) / RESULT,
+        service.jobs.store.folder(id) / RESULT,
         media_type=output.media_type,
         filename=f"sdr{output.extension}",
         content_disposition_type="inline",
@@ -103,7 +103,7 @@ async def get_result(id: str, service: TheService, owner: Owner) -> Response:
 async def get_timeline(id: str, service: TheService, owner: Owner) -> Response:
     """A finished job's brightness, keyframes and cuts, frame by frame."""
     await _mapped(service, id, owner)
-    return Download(service.jobs.folder(id) / TIMELINE, media_type="application/json")
+    return Download(service.jobs.store.folder(id) / TIMELINE, media_type="application/json")
 
 
 @router.get("/v1/webhook-secret")
@@ -112,16 +112,16 @@ async def get_webhook_secret(
 ) -> WebhookSecret:
     """The secret that signs this key's webhooks."""
     response.headers["Cache-Control"] = "no-store"
-    signer = service.job_runner.webhooks.signer
+    signer = service.jobs.signer
     return WebhookSecret(secret=await asyncio.to_thread(signer.secret_for, owner))
 
 
 def _document(service: Service, record: JobRecord) -> Job:
-    return document_of(record, service.jobs, service.disk.quota)
+    return document_of(record, service.jobs.store, service.disk.quota)
 
 
 async def _mapped(service: Service, job_id: str, owner: str) -> JobRecord:
-    record = await asyncio.to_thread(service.jobs.load, job_id, owner)
+    record = await asyncio.to_thread(service.jobs.store.load, job_id, owner)
     if record.is_mapped:
         return record
     if record.error:

@@ -17,7 +17,6 @@ from tonewave_server._overrides import within_limit
 from tonewave_server._parameters import documented, schemas_of, split_query
 from tonewave_server._problems import as_refusal
 from tonewave_server._responses import Download, binary_content
-from tonewave_server._routes.videos import describe_video
 from tonewave_server._service import Owner, TheService
 from tonewave_server._workers import previews
 
@@ -69,7 +68,7 @@ async def get_frames(
     opening = selection.model_dump(include={"video_track", "salvage"})
     source, boundary = folder / UPLOAD, new_id()
     try:
-        found = await describe_video(service, source, kept.tags | opening)
+        found = await service.jobs.inspector.describe(source, kept.tags | opening)
         async with service.short_tasks.worker() as worker:
             if await request.is_disconnected():  # it has sought elsewhere while it queued
                 raise ClientDisconnect

@@ -16,7 +16,6 @@ from tonewave_server._overrides import STILL_TAGS, VIDEO_TAGS, check_tags, withi
 from tonewave_server._parameters import documented, schemas_of, split_query
 from tonewave_server._problems import validated
 from tonewave_server._routes.images import worker_for
-from tonewave_server._routes.videos import describe_video
 from tonewave_server._service import Owner, Service, TheService
 from tonewave_server._uploads import Kind, UploadRecord
 from tonewave_server._workers import kinds, stills
@@ -114,7 +113,7 @@ async def _keep(
 ) -> Upload:
     found: dict[str, Any]
     if record.kind == "video":
-        found = await describe_video(service, path, record.tags | opening)
+        found = await service.jobs.inspector.describe(path, record.tags | opening)
     else:
         source = stills.Source(path, within_limit(record.tags, service.settings.max_image_pixels))
         # The worker keeps the picture decoded, so it should be one that can also map it.

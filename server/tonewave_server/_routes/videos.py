@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Request, Response
 from starlette.requests import ClientDisconnect
@@ -47,10 +47,10 @@ async def create_job(
     key: IdempotencyKey,
 ) -> Job:
     """Upload a video, or say in JSON where it is. An accepted job is never dropped."""
-    if earlier := await service.job_runner.admission.made_by(owner, key):
+    if earlier := await service.jobs.admission.made_by(owner, key):
         return await _answer(response, service, earlier)
     refuse_a_bad_query(request, service)
-    await service.job_runner.admission.require_room(owner, SMALLEST_RESULT)
+    await service.jobs.admission.require_room(owner, SMALLEST_RESULT)
     source = await receive_file(request, service, workspace, "max_video_bytes")
     body = await asyncio.to_thread(json_in, request, source)
     record, links = order_of(request, service, owner, body)
@@ -71,10 +71,10 @@ async def create_job_from_upload(
     key: IdempotencyKey,
 ) -> Job:
     """Start a job on a kept video."""
-    if earlier := await service.job_runner.admission.made_by(owner, key):
+    if earlier := await service.jobs.admission.made_by(owner, key):
         return await _answer(response, service, earlier)
     record, links = order_of(request, service, owner, takes_tags=False)
-    await service.job_runner.admission.require_room(owner, SMALLEST_RESULT)
+    await service.jobs.admission.require_room(owner, SMALLEST_RESULT)
     folder, kept = await asyncio.to_thread(service.uploads.use, owner, id, "video")
     try:
         await service.disk.share(folder / UPLOAD, workspace / UPLOAD)
@@ -82,10 +82,6 @@ async def create_job_from_upload(
         raise not_found("upload") from None
     record.tags, record.idempotency_key = kept.tags, key
     return await _accept(request, response, service, workspace, record, links)
-
-
-async def describe_video(service: Service, source: Path, tags: dict[str, str]) -> dict[str, Any]:
-    return await service.job_runner.inspector.describe(source, tags)
 
 
 async def _accept(
@@ -96,17 +92,17 @@ async def _accept(
     record: JobRecord,
     links: Links,
 ) -> Job:
-    runner, quota, expected = service.job_runner, service.disk.quota, 0
+    jobs, quota, expected = service.jobs, service.disk.quota, 0
     if record.step == "map":
-        expected = await runner.inspector.size_up(record, workspace / UPLOAD)
+        expected = await jobs.inspector.size_up(record, workspace / UPLOAD)
     if await request.is_disconnected():  # It would not learn the id, and would ask again.
         raise ClientDisconnect
     reserve = to_reserve(quota, record.owner, record.input_bytes, expected)
-    record = await runner.admission.accept(workspace, record, links, reserve)
-    runner.wake()
+    record = await jobs.admission.accept(workspace, record, links, reserve)
+    jobs.runner.wake()
     return await _answer(response, service, record)
 
 
 async def _answer(response: Response, service: Service, record: JobRecord) -> Job:
     response.headers["Location"] = f"/v1/videos/{record.id}"
-    return await asyncio.to_thread(document_of, record, service.jobs, service.disk.quota)
+    return await asyncio.to_thread(document_of, record, service.jobs.store, service.disk.quota)

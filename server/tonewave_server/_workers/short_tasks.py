@@ -12,12 +12,14 @@ from tonewave_server._workers.process import Worker
 
 class ShortTasks:
     def __init__(self, settings: Settings, workers: Workers, on_end: Callable[[], None]) -> None:
+        self.in_hand = 0  # running, or waiting for a worker
         self._seconds, self._workers, self._on_end = settings.processing_seconds, workers, on_end
         self._slots = asyncio.Semaphore(settings.image_workers)
 
     @asynccontextmanager
     async def worker(self, backend: str = "cpu") -> AsyncIterator[Worker]:
         """The next free worker, which is killed if the task overruns."""
+        self.in_hand += 1
         try:
             async with (
                 self._slots,
@@ -29,4 +31,5 @@ class ShortTasks:
             message = f"the file took more than {self._seconds:g} seconds"
             raise RefusalError("processing-timeout", message, limit="processing_seconds") from None
         finally:
+            self.in_hand -= 1
             self._on_end()
