@@ -13,10 +13,8 @@ def mapping_seconds(timings: Mapping[str, float]) -> float:
 
 
 class Metrics:
-    def __init__(self, backend: str = "cpu") -> None:
-        """`backend` is the one that work is usually on."""
+    def __init__(self) -> None:
         self.gpu_seconds = 0.0
-        self._backend = backend
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self.requests = self._counter("requests", "HTTP requests answered", "route", "status")
@@ -33,9 +31,9 @@ class Metrics:
         self._stage_seconds = self._histogram("stage_seconds", "Time per stage of a frame", "stage")
 
     def count_frame(
-        self, source: str, timings: Mapping[str, float], cut: bool, backend: str | None = None
+        self, source: str, timings: Mapping[str, float], cut: bool, backend: str
     ) -> None:
-        if (backend or self._backend) == "cuda":
+        if backend == "cuda":
             self.gpu_seconds += mapping_seconds(timings)
             self._gpu_seconds.inc(mapping_seconds(timings))
         self._frames.labels(source).inc()

@@ -30,7 +30,7 @@ class Service:
         self.settings = settings
         self.access = Access(settings)
         self.backend = Backend(settings)
-        self.metrics = Metrics(self.backend.name())
+        self.metrics = Metrics()
         self.drain = Drain(settings.drain_seconds)
         owners = self.access.owners
 
