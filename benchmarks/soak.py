@@ -75,7 +75,12 @@ class StreamClient:
                 self.counts["streams abandoned"] += 1
                 return
             sent = time.monotonic()
-            (output,) = helpers.round_trip(link, frame)
+            with suppress(ConnectionClosed):
+                link.send(frame)
+            if isinstance(output := helpers.receive(link), dict):
+                # A stream is judged in its first seconds, which is after its `ready`.
+                self.counts["streams refused" if output["code"] == "busy" else "faults"] += 1
+                return
             self.round_trips.append(time.monotonic() - sent)
             self.counts["frames" if digest(output) == self._expected[index] else "faults"] += 1
         self.counts["seconds streamed"] += time.monotonic() - began

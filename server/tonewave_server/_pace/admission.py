@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from tonewave_server._pace.rules import Cost, fits, total
+from tonewave_server._pace.rules import LIVE_SHARE, Cost, fits, total
 from tonewave_server._pace.sorting import TRIAL_SECONDS
 from tonewave_server._pace.stream import PacedStream
 
@@ -38,7 +38,12 @@ class Room:
         return None if now - (stream.probation_began or now) < _PROBATION_SECONDS else False
 
     def is_worth_a_trial(self, stream: PacedStream) -> bool:
-        return self._is_harmless(stream) or self._fits(stream, self.available)
+        return self._is_harmless(stream) or self._fits_what_is_left(stream)
+
+    def _fits_what_is_left(self, stream: PacedStream) -> bool:
+        """The reserve stays whole: other programs make keyframes and cuts no cheaper."""
+        reserve = self.capacity * (1 - LIVE_SHARE)
+        return self._fits(stream, (self.available - reserve) * (1 / LIVE_SHARE))
 
     def _fits(self, stream: PacedStream, within: Cost) -> bool:
         admitted = [(each.owner, each.demand or Cost()) for each in self.live]
@@ -56,4 +61,4 @@ class Room:
         is_anyone_late = any(
             flow.has_lost_pace or (flow.is_short and stream.flow.is_short) for flow in flows
         )
-        return stream.flow.keeps_pace and not is_anyone_late and self._fits(stream, self.available)
+        return stream.flow.keeps_pace and not is_anyone_late and self._fits_what_is_left(stream)

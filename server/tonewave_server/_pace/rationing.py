@@ -20,11 +20,16 @@ class Rationing:
     def apply(self, streams: Sequence[PacedStream], available: Cost, seconds: float) -> None:
         live = [each for each in streams if each.has_priority]
         others = [each for each in streams if not each.has_priority]
+        needed = total(each.demand or each.flow.used for each in live)
+        if _all_fit(others, needed, available):
+            # Whatever they are, they can have real time, and only a lead on the clock can wait.
+            in_time = [each for each in others if not each.flow.is_ahead]
+            others = [each for each in others if each.flow.is_ahead]
+            needed += total(each.flow.used for each in in_time) if needed else Cost()
         on_trial = [each for each in others if each.standing is Standing.ON_TRIAL]
         heard = [each for each in on_trial if each.is_being_heard]
         newcomers = heard + [each for each in on_trial if each.seems_live and each.has_sent][:1]
         rest = [each for each in others if each not in newcomers]
-        needed = total(each.demand or each.flow.used for each in live)
         paused = _waiting_their_turn(on_trial, needed, available) if heard else []
 
         is_anyone_late = any(each.flow.has_lost_pace for each in live)
@@ -48,12 +53,18 @@ class Rationing:
             stream.meter.set_paused(stream in paused)
 
 
+def _all_fit(streams: Sequence[PacedStream], needed: Cost, available: Cost) -> bool:
+    """Whether these could run at real time beside what is needed already."""
+    wanted = needed + total(each.flow.full_cost for each in streams)
+    return wanted.share_of(available) <= LIVE_SHARE
+
+
 def _waiting_their_turn(
     on_trial: Sequence[PacedStream], needed: Cost, available: Cost
 ) -> list[PacedStream]:
     """In a crowd that cannot all run, even a trickle would spoil the timing of the one heard."""
     unheard = [each for each in on_trial if each.fps and each.is_undecided]
-    if (needed + total(each.flow.full_cost for each in unheard)).share_of(available) <= LIVE_SHARE:
+    if _all_fit(unheard, needed, available):
         return []
     return [each for each in unheard if not each.is_being_heard and each.flow.is_short]
 

@@ -47,6 +47,9 @@ def listening_bytes(plan: Plan, stream: PacedStream, *, is_alone: bool) -> int:
 async def follow_pace(stream: PacedStream, link: Link, plan: Plan) -> NoReturn:
     """Ends a stream that fails its trial, and tells a live one when it falls behind."""
     is_told = False
+    # With drop_late, the `dropped` messages say so. A client that sends raw frames and declares
+    # nothing may take every message for a frame.
+    wants_notices = not plan.drop_late and (stream.declared or plan.uses_codecs)
     while True:
         await asyncio.sleep(_LOOK_SECONDS)
         if stream.standing is Standing.REFUSED:
@@ -54,8 +57,7 @@ async def follow_pace(stream: PacedStream, link: Link, plan: Plan) -> NoReturn:
         if stream.meter.is_paused:
             link.excuse_stillness()
         lag = stream.flow.lag
-        # With drop_late, the `dropped` messages say so.
-        if not is_told and lag > _TOLD_LAG and stream.seems_live and not plan.drop_late:
+        if wants_notices and not is_told and lag > _TOLD_LAG and stream.seems_live:
             is_told = True
             advice = "use drop_late, a smaller picture or a faster preset"
             message = f"the server is not keeping pace with this stream: {advice}"
