@@ -7,6 +7,7 @@ lost, reordered or given to the wrong client is caught. The exit status is 1 on 
 
 import argparse
 import hashlib
+import multiprocessing
 import random
 import sys
 import tempfile
@@ -20,10 +21,9 @@ import psutil
 from websockets.exceptions import ConnectionClosed
 
 import tonewave
-from benchmarks.soak_jobs import JobClient, VolumeFiller, WorkerKiller
+from benchmarks.soak_jobs import run_jobs_and_faults
 from tests.server import helpers
-from tests.support.remotes import Site
-from tests.support.server import wait_until
+from tests.support.server import free_port, wait_until
 from tests.support.volume import ServerOnVolume
 from tonewave.media._sample.files import sample_frames, sample_still
 
@@ -164,14 +164,18 @@ def main():
     clients = [*streamers, *(StillClient(number) for number in range(2 * QUEUE))]
 
     limits = {"max_streams": STREAMS, "max_queue": QUEUE, "session_ttl": SESSION_TTL}
+    site_port, processes = free_port(), multiprocessing.get_context("fork")
+    limits["allowed_urls"] = f"http://127.0.0.1:{site_port}"
     with (
         tempfile.TemporaryDirectory() as folder,
-        Site() as site,
-        ServerOnVolume(folder, VOLUME, allowed_urls=site.url, **limits) as server,
+        ServerOnVolume(folder, VOLUME, **limits) as server,
     ):
-        clients += [JobClient(0), JobClient(1, site), WorkerKiller(), VolumeFiller()]
         start = census(server)
         deadline, samples = time.monotonic() + seconds, []
+        job_counts, report = processes.Pipe(duplex=False)
+        arguments = server, site_port, deadline, report
+        processes.Process(target=run_jobs_and_faults, args=arguments, daemon=True).start()
+        report.close()
         with ThreadPoolExecutor(len(clients)) as pool:
             runs = [pool.submit(client.run, server, deadline) for client in clients]
             while time.monotonic() < deadline:
@@ -179,6 +183,7 @@ def main():
                 time.sleep(min(1, seconds / 40))
             for run in runs:
                 run.result()
+        counts = job_counts.recv()
         left = leftovers(server, start["Open files"] - start["Workers"] + 1)
 
     # The first quarter is the warm-up.
@@ -188,7 +193,7 @@ def main():
     for name, values in medians.items():
         print(f"| {name} | " + " | ".join(f"{value:.0f}" for value in values) + " |")
 
-    counts = sum((client.counts for client in clients), Counter())
+    counts = sum((client.counts for client in clients), counts)
     pace = counts["streams completed"] * (FRAMES - 1) / counts.pop("seconds streamed")
     trips = np.percentile([t for client in streamers for t in client.round_trips], [50, 99]) * 1000
     print("\n| Count | |\n|---|---:|")

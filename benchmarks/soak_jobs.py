@@ -2,9 +2,11 @@
 
 import hashlib
 import io
+import os
 import random
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import av
@@ -12,7 +14,7 @@ import psutil
 
 from tests.server import helpers
 from tests.service.jobs import noisy_clip
-from tests.support.remotes import answer
+from tests.support.remotes import Site, answer
 from tests.support.server import wait_until
 from tonewave import media
 
@@ -114,3 +116,13 @@ class VolumeFiller:
                 time.sleep(0.05)
             server.empty()
             self.counts["times the volume was filled"] += 1
+
+
+def run_jobs_and_faults(server, site_port, deadline, report):
+    """This has a process of its own, or it would hold up the streams' clients."""
+    os.nice(10)
+    with Site(site_port) as site:
+        actors = [JobClient(0), JobClient(1, site), WorkerKiller(), VolumeFiller()]
+        with ThreadPoolExecutor(len(actors)) as pool:
+            list(pool.map(lambda actor: actor.run(server, deadline), actors))
+    report.send(sum((actor.counts for actor in actors), Counter()))

@@ -97,12 +97,12 @@ def test_admission_needs_pace_as_well_as_room(cores, admitted, newcomer, availab
     assert room.admits(having_run(cores, *newcomer), now=110) is expected
 
 
-def running_shares(speeds_and_cores, live_cores):
+def running_shares(speeds_and_cores, live_cores, live_speed=1):
     """For each stream beside a live one, the share of a minute for which it was not paused."""
     live, rationing = having_run(live_cores, 1, standing=Standing.LIVE), Rationing()
     ticks = dict.fromkeys(speeds_and_cores, 0)
     for _ in range(600):
-        advance(live, 1, live_cores)
+        advance(live, live_speed, live_cores)
         for stream, (speed, cores) in speeds_and_cores.items():
             ticks[stream] += not stream.meter.is_paused
             advance(stream, 0 if stream.meter.is_paused else speed, cores)
@@ -114,6 +114,10 @@ def test_files_go_on_while_newcomers_keep_being_tried():
     file, newcomer = raw_stream(False), having_run(1)
     share, _ = running_shares({file: (2, 1), newcomer: (2, 1)}, live_cores=1.6)
     assert share == pytest.approx(0.1, abs=0.02)
+
+
+def test_nobody_who_keeps_to_real_time_is_paused_while_all_would_fit():
+    assert running_shares({raw_stream(False): (1, 0.3)}, live_cores=0.2, live_speed=0.8) == [1]
 
 
 def test_a_modest_stream_is_not_paused_for_a_greedy_one():
