@@ -8,17 +8,11 @@ from standardwebhooks import Webhook
 
 import tonewave_client
 from tests.service.jobs import frame_count, noisy_clip
-from tests.support.remotes import Site, answer
+from tests.support.remotes import answer
 from tests.support.server import Server, wait_until
 from tonewave_client import Client, verify_webhook
 
 CLIP = noisy_clip(frames=3)
-
-
-@pytest.fixture(scope="module")
-def site():
-    with Site() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

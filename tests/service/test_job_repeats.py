@@ -7,17 +7,11 @@ import pytest
 
 from tests.server.helpers import wait_for_job
 from tests.service.jobs import noisy_clip
-from tests.support.remotes import Site, answer
+from tests.support.remotes import answer
 from tests.support.server import Server
 from tonewave_client import Client
 
 CLIP = noisy_clip(frames=5)
-
-
-@pytest.fixture(scope="module")
-def site():
-    with Site() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

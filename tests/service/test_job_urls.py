@@ -8,7 +8,7 @@ import pytest
 
 from tests.server.helpers import assert_problem, wait_for_job
 from tests.service.jobs import frame_count, job_when, noisy_clip, submit, waiting
-from tests.support.remotes import S3, Site, answer
+from tests.support.remotes import S3, answer
 from tests.support.server import Server, wait_until
 
 CLIP = noisy_clip(frames=10)
@@ -20,12 +20,6 @@ def s3(tmp_path_factory):
         for bucket in ("media", "media-private"):
             running.client.create_bucket(Bucket=bucket)
             running.client.put_object(Bucket=bucket, Key="in/été 1+1.mkv", Body=CLIP)
-        yield running
-
-
-@pytest.fixture(scope="module")
-def site():
-    with Site() as running:
         yield running
 
 

@@ -11,17 +11,11 @@ from standardwebhooks import Webhook
 
 from tests.cli.conftest import run  # noqa: F401
 from tests.service.jobs import frame_count, noisy_clip
-from tests.support.remotes import Site, answer
+from tests.support.remotes import answer
 from tests.support.server import Server, wait_until
 
 CLIP = noisy_clip(frames=3)
 SIGNED = "?Signature=hidden%2B&Padding=" + "x" * 1500  # longer than any file's name
-
-
-@pytest.fixture(scope="module")
-def site():
-    with Site() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

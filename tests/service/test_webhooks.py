@@ -15,12 +15,6 @@ CLIP = noisy_clip(frames=5)
 
 
 @pytest.fixture(scope="module")
-def site():
-    with Site() as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
 def server(tmp_path_factory, site):
     settings = {"allowed_urls": f"{site.url}/hooks", "api_keys": "one,two"}
     with Server(tmp_path_factory.mktemp("hooks"), **settings) as running:
