@@ -45,7 +45,7 @@ class Service:
         self.mapping = MappingThreads(settings.max_streams)
         self.pacer = Pacer(Cost(settings.cores, len(self.backend.gpus.all)), owners)
         self.usage = Usage(lambda: self.metrics.gpu_seconds)
-        self.replicas = Replicas(settings.data_dir)
+        self.replicas = Replicas(self.disk.root)
         self.sessions = session_store(settings, owners)
         self.store_health = StoreHealth(self.sessions)
 

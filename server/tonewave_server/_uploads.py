@@ -1,5 +1,6 @@
 """Files kept on disk to be mapped again. These methods block."""
 
+import asyncio
 import os
 import time
 from contextlib import suppress
@@ -10,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from tonewave_server._access import is_id, new_id, not_found
 from tonewave_server._disk import DataDirectory
+from tonewave_server._events import UPLOAD
 from tonewave_server._problems import RefusalError
 
 Kind = Literal["still", "video"]
@@ -42,6 +44,15 @@ class UploadStore:
         if record.kind != kind:
             raise RefusalError("unsupported-input", f"this upload is a {record.kind}, not a {kind}")
         return folder, record
+
+    async def share(self, owner: str, upload_id: str, kind: Kind, workspace: Path) -> UploadRecord:
+        """Give a workspace the kept file. Unlike the others, this method is for the event loop."""
+        folder, record = await asyncio.to_thread(self.use, owner, upload_id, kind)
+        try:
+            await self._disk.share(folder / UPLOAD, workspace / UPLOAD)
+        except FileNotFoundError:  # deleted since its record was read
+            raise not_found("upload") from None
+        return record
 
     def delete(self, owner: str, upload_id: str) -> None:
         self._disk.discard(self._find(owner, upload_id)[0])

@@ -9,7 +9,6 @@ from pydantic import BaseModel, Field
 
 from tonewave._spelling import name_among, respelt
 from tonewave.media import Selection
-from tonewave_server._access import not_found
 from tonewave_server._bodies import FILE_BODY, Workspace, receive_file
 from tonewave_server._events import UPLOAD
 from tonewave_server._overrides import STILL_TAGS, VIDEO_TAGS, check_tags, within_limit
@@ -77,11 +76,7 @@ async def copy_upload(
 ) -> Upload:
     """Keep the same file again, with these overrides in place of its own."""
     record, opening = _asked(request)
-    folder, _ = await asyncio.to_thread(service.uploads.use, owner, id, record.kind)
-    try:
-        await service.disk.share(folder / UPLOAD, workspace / UPLOAD)
-    except FileNotFoundError:  # deleted since its record was read
-        raise not_found("upload") from None
+    await service.uploads.share(owner, id, record.kind, workspace)
     return await _keep(request, service, owner, workspace / UPLOAD, record, opening)
 
 

@@ -8,7 +8,6 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Header, Request, Response
 from starlette.requests import ClientDisconnect
 
-from tonewave_server._access import not_found
 from tonewave_server._bodies import Workspace, receive_file
 from tonewave_server._events import UPLOAD
 from tonewave_server._jobs.document import Job, document_of
@@ -75,11 +74,7 @@ async def create_job_from_upload(
         return await _answer(response, service, earlier)
     record, links = order_of(request, service, owner, takes_tags=False)
     await service.jobs.admission.require_room(owner, SMALLEST_RESULT)
-    folder, kept = await asyncio.to_thread(service.uploads.use, owner, id, "video")
-    try:
-        await service.disk.share(folder / UPLOAD, workspace / UPLOAD)
-    except FileNotFoundError:  # deleted since its record was read
-        raise not_found("upload") from None
+    kept = await service.uploads.share(owner, id, "video", workspace)
     record.tags, record.idempotency_key = kept.tags, key
     return await _accept(request, response, service, workspace, record, links)
 
